@@ -1,0 +1,54 @@
+"""How much a forest uses each column."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pymc_ridgebart.analysis.trace import find_forest, read_draw
+from pymc_ridgebart.forest.description import Description
+from pymc_ridgebart.forest.nodes import COLUMN, LEAF, RIDGES, SLOPES
+
+
+def _uses(description: Description, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rules on each column of X, and the ridges along each column of Z."""
+    is_leaf, width = nodes[:, COLUMN] == LEAF, SLOPES + description.n_smooth
+    rules = np.bincount(nodes[~is_leaf, COLUMN].astype(int), minlength=len(description.x.columns))
+    ridges = nodes[is_leaf, RIDGES : RIDGES + description.n_ridges * width].reshape(-1, width)
+    squares = ridges[:, SLOPES:] ** 2
+    lengths = squares.sum(1, keepdims=True)
+    return rules, (squares / np.where(lengths > 0, lengths, 1)).sum(0)
+
+
+def variable_importance(idata: Any, *, var_name: str | None = None) -> xr.Dataset:
+    """Return each column's share of a forest's rules, and of its ridges, in every draw.
+
+    Parameters
+    ----------
+    idata : DataTree, InferenceData or Dataset
+        A trace that holds the forest, or one group of it.
+    var_name : str, optional
+        The function's name, if the trace holds several.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``rules`` and ``ridges``, as (chain, draw, column), with an output dimension before the
+        columns for ``shape=(k, n)``. The columns are X's, then those only in Z. A ridge is
+        divided among Z's columns in proportion to its squared slopes. Each share adds up to 1
+        over the columns, or to 0 in a draw with no rule or no slope.
+    """
+    stored = find_forest(idata, var_name)
+    description, vectors = stored.description, stored.vectors.values
+    names = list(dict.fromkeys(description.x.names + description.z.names))
+    in_z = [names.index(name) for name in description.z.names[: description.n_smooth]]
+    rules, ridges = np.zeros((2, *vectors.shape[:-1], description.n_outputs, len(names)))
+    for draw in np.ndindex(vectors.shape[:-1]):
+        for output, forest in enumerate(read_draw(vectors[draw], description)):
+            on_x, along_z = _uses(description, forest.nodes)
+            rules[draw][output, : len(on_x)] = on_x / (on_x.sum() or 1)
+            ridges[draw][output, in_z] = along_z / (along_z.sum() or 1)
+    shares = {"rules": rules, "ridges": ridges}
+    return xr.Dataset(
+        {kind: stored.label(values, {"column": names}) for kind, values in shares.items()}
+    )

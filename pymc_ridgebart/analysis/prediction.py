@@ -1,0 +1,139 @@
+"""The function at new rows, draw by draw."""
+
+import math
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from rich.console import Console
+from rich.progress import track
+
+from pymc_ridgebart.analysis.trace import StoredForest, find_forest, read_draw
+from pymc_ridgebart.forest.description import Description
+from pymc_ridgebart.forest.evaluation import evaluate
+from pymc_ridgebart.forest.rows import prepare_rows
+from pymc_ridgebart.inputs import options
+from pymc_ridgebart.inputs.encoding import encode
+from pymc_ridgebart.sampler.ordering import similar_rows_together
+from pymc_ridgebart.sampler.team import free_cores
+
+# Work is counted in rows times trees, of which a core does several hundred million a second.
+_LONG_WORK = 2e9
+_WORK_PER_TASK = 2e7
+_LEAST_THREADED_WORK = 1e5  # Per draw. Below it the threads mostly wait for the GIL.
+_VALUES_PER_CHUNK = 8_000_000
+_LEAST_CHUNK_ROWS = 1024
+
+
+def _evaluate_draws(
+    vectors: np.ndarray,
+    x: np.ndarray,
+    z: np.ndarray,
+    description: Description,
+    threads: int = 1,
+    progressbar: bool = False,
+) -> np.ndarray:
+    """Return (*draws, output, row) values."""
+    order = similar_rows_together(x)
+    rows, back = prepare_rows(description, x[order], z[order]), np.argsort(order)
+    values = np.empty((*vectors.shape[:-1], description.n_outputs, len(x)))
+    draws = list(np.ndindex(vectors.shape[:-1]))
+
+    def run(batch: list[tuple[int, ...]]) -> None:
+        for draw in batch:
+            found = evaluate(description, read_draw(vectors[draw], description), rows, len(x))
+            found.take(back, axis=1, out=values[draw], mode="clip")
+
+    work = len(x) * description.n_trees * description.n_outputs
+    size = math.ceil(_WORK_PER_TASK / work)
+    batches = [draws[start : start + size] for start in range(0, len(draws), size)]
+    with ThreadPoolExecutor(threads if work >= _LEAST_THREADED_WORK else 1) as pool:
+        done = pool.map(run, batches)
+        if progressbar and work * len(draws) >= _LONG_WORK:
+            done = iter(track(done, "Predicting", len(batches), console=Console(stderr=True)))
+        try:
+            list(done)
+        finally:
+            pool.shutdown(cancel_futures=True)  # So that Ctrl-C does not wait for the rest.
+    return values
+
+
+def _evaluate_lazily(vectors: Any, x: np.ndarray, z: np.ndarray, description: Description) -> Any:
+    """Chunk the rows so that all draws of one chunk fit in memory, as a quantile needs."""
+    import dask.array as da
+
+    n_draws = math.prod(vectors.shape[:-1])
+    n_rows = max(_VALUES_PER_CHUNK // (n_draws * description.n_outputs), _LEAST_CHUNK_ROWS)
+    draw_axes = tuple(f"draws {axis}" for axis in range(vectors.ndim - 1))
+    vectors = vectors.rechunk(
+        ("auto",) * len(draw_axes) + (-1,), block_size_limit=8 * _VALUES_PER_CHUNK
+    )
+    return da.blockwise(
+        _evaluate_draws,
+        (*draw_axes, "output", "row"),
+        *(vectors, (*draw_axes, "slot")),
+        *(da.from_array(x, (n_rows, -1)), ("row", "x")),
+        *(da.from_array(z, (n_rows, -1)), ("row", "z")),
+        new_axes={"output": description.n_outputs},
+        concatenate=True,
+        description=description,
+        meta=np.empty((0,) * (vectors.ndim + 1)),
+    )
+
+
+def predict_encoded(
+    stored: StoredForest,
+    x: np.ndarray,
+    z: np.ndarray,
+    threads: int | None = None,
+    progressbar: bool = False,
+) -> xr.DataArray:
+    """Evaluate every draw at encoded rows."""
+    vectors, description = stored.vectors, stored.description
+    if vectors.chunks:
+        values = _evaluate_lazily(vectors.data, x, z, description)
+    else:
+        threads = threads or free_cores()
+        values = _evaluate_draws(vectors.values, x, z, description, threads, progressbar)
+    return stored.label(values, {"row": np.arange(len(x))}).rename(stored.name)
+
+
+def predict(
+    idata: Any,
+    X: Any,
+    Z: Any = None,
+    *,
+    var_name: str | None = None,
+    threads: int | None = None,
+    progressbar: bool = True,
+) -> xr.DataArray:
+    """Evaluate a fitted `RidgeBART` function at new rows. It needs no model.
+
+    Parameters
+    ----------
+    idata : DataTree, InferenceData or Dataset
+        A trace that holds the forest, or one group of it. It may be thinned or loaded from
+        disk. Prior draws are used if there is no posterior.
+    X, Z : table or array
+        The new rows. Columns are matched by name if both they and the training columns have
+        names, and otherwise by position. Leave Z out if the model had none, or if X has its
+        columns too.
+    var_name : str, optional
+        The function's name, if the trace holds several.
+    threads : int, optional
+        By default, all cores.
+    progressbar : bool, default True
+        Show progress when the work takes more than a few seconds.
+
+    Returns
+    -------
+    xarray.DataArray
+        The function on the scale of the link, as (chain, draw, row), or (chain, draw, output,
+        row) for ``shape=(k, n)``. Each draw belongs with the same draw of the other variables.
+        If the trace is chunked with Dask, so is the result, and nothing is computed yet.
+    """
+    if threads is not None:
+        threads = options.whole_number("threads", threads, 1, 1024)
+    stored = find_forest(idata, var_name)
+    return predict_encoded(stored, *encode(stored.description, X, Z), threads, progressbar)

@@ -1,0 +1,113 @@
+"""Finding a forest in a trace."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pymc_ridgebart.forest.description import Description
+from pymc_ridgebart.forest.nodes import Forest
+from pymc_ridgebart.forest.storage import unpack
+
+_SUFFIX = "_forest"
+
+
+def group(idata: Any, name: str) -> xr.Dataset | None:
+    """Return a group of an InferenceData or a DataTree, if it has it."""
+    if isinstance(idata, xr.Dataset | xr.DataArray) or name not in idata:
+        return None
+    found = idata[name]
+    return found.to_dataset() if isinstance(found, xr.DataTree) else found
+
+
+def _draws(idata: Any) -> xr.Dataset:
+    if isinstance(idata, xr.DataArray):
+        return idata.to_dataset()
+    if isinstance(idata, xr.Dataset):
+        return idata
+    if not (isinstance(idata, xr.DataTree) or hasattr(idata, "groups")):
+        raise TypeError(
+            f"idata is a {type(idata).__name__}. Pass what pm.sample returned, or a group of it."
+        )
+    for name in ("posterior", "prior"):
+        if (found := group(idata, name)) is not None:
+            return found
+    return idata.to_dataset() if isinstance(idata, xr.DataTree) else xr.Dataset()
+
+
+@dataclass(frozen=True)
+class StoredForest:
+    """The draws of one forest.
+
+    Attributes
+    ----------
+    name
+        The function's name.
+    vectors
+        The draws, which may be lazy, with the storage as their last dimension.
+    draws
+        The group that they came from.
+    """
+
+    name: str
+    vectors: xr.DataArray
+    description: Description
+    draws: xr.Dataset
+
+    def _output_coords(self) -> dict[str, Any]:
+        """Return the dimension of a stacked function's outputs, with its labels."""
+        if not self.description.stacked:
+            return {}
+        function = self.draws.get(self.name)
+        if function is not None:
+            dims = [str(dim) for dim in function.dims if dim not in self.vectors.dims]
+            if len(dims) == 2 and not dims[0].startswith(f"{self.name}_dim_"):
+                return {dims[0]: function[dims[0]].values}
+        return {"output": np.arange(self.description.n_outputs)}
+
+    def label(self, values: Any, coords: dict[str, Any]) -> xr.DataArray:
+        """Label (*draws, output, *coords) values, dropping the output if it is not stacked."""
+        outputs = self._output_coords()
+        template = self.vectors.isel({self.vectors.dims[-1]: 0}, drop=True)
+        values = values if outputs else values.squeeze(template.ndim)
+        labelled = xr.DataArray(values, template.coords, (*template.dims, *outputs, *coords))
+        return labelled.assign_coords(outputs | coords)
+
+
+def read_draw(vector: np.ndarray, description: Description) -> list[Forest]:
+    """Unpack one of the draws of a `StoredForest`."""
+    found, forests = unpack(vector, description)
+    if found != description:
+        raise ValueError(
+            "The draws come from models with different data or options. Use each model's trace "
+            "separately."
+        )
+    return forests
+
+
+def find_forest(idata: Any, var_name: str | None) -> StoredForest:
+    """Return the posterior draws of a forest, or its prior draws if there is no posterior."""
+    draws = _draws(idata)
+    names = [str(name).removesuffix(_SUFFIX) for name in draws if str(name).endswith(_SUFFIX)]
+    if var_name is None and len(names) > 1:
+        raise ValueError(f"The trace holds several forests. Choose var_name from {names}.")
+    if var_name is None and names:
+        var_name = names[0]
+    name = var_name if var_name in names else str(var_name).removesuffix(_SUFFIX)
+    if name not in names:
+        constants = group(idata, "constant_data") or ()
+        guesses = [str(data).removesuffix("_X") for data in constants if str(data).endswith("_X")]
+        candidates = [name] if var_name else guesses or list(map(str, draws))[:5] or ["<name>"]
+        wanted = " or ".join(repr(candidate + _SUFFIX) for candidate in candidates)
+        raise ValueError(
+            f"The trace has no variable {wanted}, which would hold the trees. "
+            + (f"Choose var_name from {names}." if names else "Keep it in pm.sample(var_names=).")
+        )
+    vectors = draws[name + _SUFFIX]
+    own_dims = [dim for dim in vectors.dims if str(dim).startswith(name + _SUFFIX)]
+    vectors = vectors.transpose(..., *own_dims)
+    if not vectors.size:
+        raise ValueError(f"The trace has no draws of {name + _SUFFIX!r}. Sample some first.")
+    description, _ = unpack(vectors[(0,) * (vectors.ndim - 1)].values)
+    return StoredForest(name, vectors, description, draws)

@@ -1,0 +1,86 @@
+"""Fit simulated recovery curves and draw them: ``python -m pymc_ridgebart.demo``."""
+
+import argparse
+import importlib.util
+from pathlib import Path
+
+import arviz as az
+import numpy as np
+import pandas as pd
+import pymc as pm
+import xarray as xr
+
+import pymc_ridgebart as pmr
+
+COVARIATES = [f"x{number}" for number in range(1, 7)]
+_VISIT_MONTHS = (1, 2, 4, 6, 8, 12, 16, 20, 24)
+
+
+def true_recovery(rows: pd.DataFrame) -> pd.Series:
+    """Return the paper's recovery function at a table of covariates and months."""
+    loss = 0.5 * np.abs(1 / (1 + np.exp(-2 * rows["x1"])) - 0.5) - 0.05
+    drop = np.minimum(1, 1 + 0.15 * np.cos(5 * rows["x2"]))
+    return (1 - loss) * (1 - drop * np.exp(-rows["months"] / (5 * np.exp(rows["x3"]))))
+
+
+def simulate_visits(n_patients: int, rng: np.random.Generator) -> pd.DataFrame:
+    """Return one row per visit: patient, covariates, months, the truth ``f`` and a noisy ``y``."""
+    counts = np.minimum(1 + rng.poisson(3, n_patients), len(_VISIT_MONTHS))
+    patients = pd.DataFrame(rng.uniform(-1, 1, (n_patients, len(COVARIATES))), columns=COVARIATES)
+    visits = patients.loc[patients.index.repeat(counts)].reset_index(names="patient")
+    months = np.concatenate([rng.choice(_VISIT_MONTHS, count, replace=False) for count in counts])
+    visits["months"] = months + rng.uniform(-0.5, 0.5, len(visits))
+    visits["f"] = true_recovery(visits)
+    visits["y"] = rng.normal(visits["f"], 0.05)
+    return visits
+
+
+def _draw(idata: xr.DataTree, visits: pd.DataFrame, path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(10, 3.2), layout="constrained")
+    most_seen = visits["patient"].value_counts().index[:3]
+    for axes, patient in zip(figure.subplots(1, 3, sharey=True), most_seen, strict=True):
+        own = visits[visits["patient"] == patient]
+        grid = own.iloc[[0] * 100].assign(months=np.linspace(0.5, 24.5, 100))
+        curves = pmr.predict(idata, grid[COVARIATES], grid["months"])
+        band = curves.quantile([0.025, 0.975], ("chain", "draw"))
+        axes.fill_between(grid["months"], *band, alpha=0.25, label="95% band")
+        axes.plot(grid["months"], curves.mean(("chain", "draw")), label="posterior mean")
+        axes.plot(grid["months"], true_recovery(grid), "k--", label="truth")
+        axes.plot(own["months"], own["y"], "ko", label="visits")
+        axes.set(title=f"patient {patient}", xlabel="months")
+    figure.axes[0].set_ylabel("recovery")
+    figure.axes[-1].legend(loc="lower right")
+    figure.savefig(path, dpi=110)
+
+
+def main() -> None:
+    """Run the demo."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--output", type=Path, default=Path("ridgebart_demo.png"))
+    parser.add_argument("--draws", type=int, default=1000, help="per chain, and as many to tune")
+    arguments = parser.parse_args()
+    if importlib.util.find_spec("matplotlib") is None:
+        parser.error("the picture needs matplotlib: pip install matplotlib")
+    if not arguments.output.parent.is_dir():
+        parser.error(f"--output: the folder {arguments.output.parent} does not exist")
+
+    rng = np.random.default_rng(1)
+    visits, unseen = simulate_visits(300, rng), simulate_visits(100, rng)
+    print("Fitting 300 patients. The first run ever also compiles the sampler, for up to a minute.")
+    with pm.Model():
+        mu = pmr.RidgeBART("mu", visits[COVARIATES], visits["months"], visits["y"])
+        pm.Normal("y", mu, pm.HalfNormal("sigma", 0.5), observed=visits["y"], shape=mu.shape)
+        idata = pm.sample(arguments.draws, tune=arguments.draws, chains=4, random_seed=1)
+
+    predicted = pmr.predict(idata, unseen[COVARIATES], unseen["months"]).mean(("chain", "draw"))
+    error = np.sqrt(np.mean((predicted.values - unseen["f"]) ** 2))
+    print(f"\nRMSE against the true curves of 100 new patients: {error:.4f} (noise: 0.05)\n")
+    print(az.summary(idata, var_names=["sigma"], round_to=4))
+    _draw(idata, visits, arguments.output)
+    print(f"\nSaved {arguments.output}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""The stored format, the prior, the activations and the evaluation of a forest."""

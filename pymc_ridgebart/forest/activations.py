@@ -1,0 +1,53 @@
+"""The one definition of each activation, shared by the sampler and by prediction.
+
+The cosine and the tanh are minimax approximations, within 3e-6 of the functions themselves,
+because library calls do not vectorise. Saved forests depend on these coefficients.
+"""
+
+import math
+
+from pymc_ridgebart.forest.compiled import inline
+from pymc_ridgebart.forest.lanes import Vector, multiply_add, nearest, repeat, where
+
+ACTIVATIONS = ("relu", "cos", "tanh", "sigmoid", "constant")
+RELU, COS, TANH, SIGMOID, CONSTANT = range(len(ACTIVATIONS))
+
+
+@inline
+def _cosine(angle: Vector) -> Vector:
+    """Return sqrt(2) cos(angle), which has unit variance under a uniform phase."""
+    turns = angle * (0.5 / math.pi)
+    turns = turns - nearest(turns)
+    square = turns * turns
+    value = multiply_add(square, -29.8069588236, 83.1472644933)
+    value = multiply_add(square, value, -120.5933683999)
+    value = multiply_add(square, value, 91.8230848624)
+    value = multiply_add(square, value, -27.915136759)
+    return multiply_add(square, value, 1.4142124614)
+
+
+@inline
+def _tanh(value: Vector) -> Vector:
+    value = where(value < 7.0, value, 7.0)
+    value = where(value > -7.0, value, -7.0)
+    square = value * value
+    above = multiply_add(square, 3.9299634962e-06, 2.2769784697e-03)
+    above = multiply_add(square, above, 1.2302171147e-01)
+    above = multiply_add(square, above, 9.9999568677e-01)
+    below = multiply_add(square, 1.4234971165e-04, 2.1072130961e-02)
+    below = multiply_add(square, below, 4.5634019454e-01)
+    return value * above / multiply_add(square, below, 1.0)
+
+
+@inline
+def activate(activation: int, value: Vector) -> Vector:
+    """Apply the activation with this position in `ACTIVATIONS`."""
+    if activation == RELU:
+        return where(value > 0.0, value, 0.0)
+    if activation == COS:
+        return _cosine(value)
+    if activation == TANH:
+        return _tanh(value)
+    if activation == SIGMOID:
+        return multiply_add(_tanh(value * 0.5), 0.5, 0.5)
+    return repeat(1.0)

@@ -1,0 +1,206 @@
+"""The prior of a whole forest, and draws from it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pymc_ridgebart.forest.activations import ACTIVATIONS
+from pymc_ridgebart.forest.compiled import entry
+from pymc_ridgebart.forest.description import Description
+from pymc_ridgebart.forest.evaluation import evaluate
+from pymc_ridgebart.forest.nodes import (
+    COLUMN,
+    DEPTH,
+    KIND,
+    LABEL,
+    LEAF,
+    MAX_LEAVES,
+    MAX_NODES,
+    OUTER,
+    TAU_FACTOR,
+    Forest,
+    depth_after_leaf,
+    ridge_start,
+)
+from pymc_ridgebart.forest.ridge_prior import RidgePrior, draw_ridges
+from pymc_ridgebart.forest.rows import Rows, label_keys, prepare_rows
+from pymc_ridgebart.forest.rule_prior import RulePrior, draw_rule, split_chance
+from pymc_ridgebart.forest.sparse_prior import draw_shared, mean_inclusion
+from pymc_ridgebart.forest.storage import N_PROBES, Packer, probe_positions, probe_values
+
+_MOST_ATTEMPTS = 10_000
+
+
+def split_chances(alpha: float, beta: float) -> np.ndarray:
+    """Return the probability of a split at every depth that a tree can reach."""
+    return alpha * (1.0 + np.arange(MAX_LEAVES + 1)) ** -beta
+
+
+def expected_leaves(alpha: float, beta: float) -> float:
+    """Return the prior mean of a tree's leaves, were it never short of room or columns."""
+    leaves = 1.0
+    for chance in split_chances(alpha, beta)[::-1]:
+        leaves = 1 - chance + 2 * chance * leaves
+    return leaves
+
+
+def default_max_leaves(n_trees: int, n_rows: int, alpha: float, beta: float) -> int:
+    """Size the pool of leaves: ample for the prior, and growing slowly with the data."""
+    leaves = expected_leaves(alpha, beta)
+    per_tree = 1.2 * leaves + n_rows ** (1 / 6)
+    spare = 8 * leaves + 2 * n_rows ** (1 / 3)  # A few trees must be large to do the work of many.
+    return min(math.ceil(n_trees * per_tree + spare), n_trees * MAX_LEAVES)
+
+
+@entry
+def _draw_trees(
+    rules: RulePrior,
+    ridges: RidgePrior,
+    shared: np.ndarray,
+    tau: float,
+    nodes: np.ndarray,
+    starts: np.ndarray,
+    rng: np.random.Generator,
+) -> bool:
+    """Fill ``nodes`` and ``starts``. Return whether the trees had room."""
+    for index in range(len(starts) - 1):
+        tree = nodes[starts[index] : starts[index] + MAX_NODES]
+        node, open_nodes, depth = 0, 1, 0.0
+        while open_nodes:
+            if node + open_nodes > len(tree):
+                return False
+            tree[node, DEPTH] = depth
+            if rng.random() < split_chance(rules, shared, tree, node):
+                draw_rule(rules, shared, tree, node, rng)
+                open_nodes += 1
+                depth += 1
+            else:
+                tree[node, COLUMN] = LEAF
+                draw_ridges(ridges, shared, tree[node], rng)
+                for ridge in range(ridges.n_ridges):
+                    field = ridge_start(ridges.n_smooth, ridge) + OUTER
+                    tree[node, field] = tau * rng.standard_normal()
+                open_nodes -= 1
+                depth = depth_after_leaf(tree[: node + 1])
+            node += 1
+        starts[index + 1] = starts[index] + node
+    return True
+
+
+@dataclass(frozen=True, eq=False)
+class ForestPrior:
+    """All the constants of a forest's prior. It is truncated to ``max_leaves`` per output."""
+
+    description: Description
+    rules: RulePrior
+    ridges: RidgePrior
+    column_probabilities: np.ndarray
+    max_leaves: int
+    probe_rows: Rows
+
+    @classmethod
+    def for_data(
+        cls,
+        description: Description,
+        x: np.ndarray,
+        z: np.ndarray,
+        *,
+        alpha: float,
+        beta: float,
+        nu: float,
+        lam: float,
+        per_axis_scale: bool,
+        column_weights: np.ndarray,
+        max_leaves: int,
+    ) -> "ForestPrior":
+        """Build the prior for training rows, which give it their labels and varying columns."""
+        keys, weights = [], column_weights.astype(np.float64)
+        for position, column in enumerate(description.x.columns):
+            distinct = np.unique(x[:, position])  # All NaNs count as one value.
+            keys.append(np.unique(label_keys(distinct if column.kind == "label" else distinct[:0])))
+            weights[position] *= len(distinct) > 1
+        bounds = np.cumsum([len(keys) + 1, *map(len, keys)])
+        rules = RulePrior(split_chances(alpha, beta), np.concatenate([bounds, *keys], dtype="i8"))
+        ridges = RidgePrior(
+            ACTIVATIONS.index(description.activation),
+            description.n_ridges,
+            description.n_smooth,
+            1 if per_axis_scale else max(description.n_smooth, 1),
+            float(nu),
+            float(lam),
+            description.rotate,
+            description.sparse,
+        )
+        probes = probe_positions(len(x))
+        probe_rows = prepare_rows(description, x[probes], z[probes])
+        return cls(
+            description, rules, ridges, weights / (weights.sum() or 1), max_leaves, probe_rows
+        )
+
+    @property
+    def tau(self) -> float:
+        """The standard deviation of an outer weight, in units of the output's scale."""
+        return 1 / math.sqrt(self.description.n_trees * self.description.n_ridges)
+
+    @cached_property
+    def packer(self) -> Packer:
+        """The writer of this prior's forests."""
+        return Packer(self.description, self.max_leaves)
+
+    def central_shared(self) -> np.ndarray:
+        """Return the shared parameters of the paper's prior, or the centre of the sparse one."""
+        n_smooth = self.description.n_smooth
+        inclusion = np.full(n_smooth, mean_inclusion(n_smooth) if self.description.sparse else 1.0)
+        return np.concatenate([[1.0, 1.0], self.column_probabilities, inclusion])
+
+    def allows(self, forest: Forest) -> bool:
+        """Tell whether a forest with this description is one that the sampler can hold."""
+        rules = forest.nodes[forest.nodes[:, COLUMN] != LEAF]
+        on_labels = np.array([column.kind == "label" for column in self.description.x.columns])
+        kinds_agree = np.array_equal(
+            on_labels[rules[:, COLUMN].astype(int)], rules[:, KIND] == LABEL
+        )
+        return kinds_agree and len(forest.nodes) - len(rules) <= self.max_leaves
+
+    def draw_forest(self, rng: np.random.Generator) -> Forest:
+        """Draw one output's forest. Starting again when it overflows keeps the draw exact."""
+        for _ in range(_MOST_ATTEMPTS):
+            shared = self.central_shared()
+            if self.description.sparse:
+                shared[:] = 0
+                draw_shared(self.column_probabilities, shared, rng)
+            forest = self._grow(self.rules, shared, self.tau * shared[TAU_FACTOR], rng)
+            if forest is not None:
+                return forest
+        raise ValueError(
+            f"max_leaves={self.max_leaves} is too small for the prior: {_MOST_ATTEMPTS} draws "
+            "in a row did not fit. Raise max_leaves, or lower alpha."
+        )
+
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        """Draw a stored vector."""
+        forests = [self.draw_forest(rng) for _ in range(self.description.n_outputs)]
+        return self._pack(forests, rng.random())
+
+    def start(self) -> np.ndarray:
+        """Return the vector where chains start: single leaves, with outer weights of zero."""
+        stumps = self.rules._replace(split_chances=np.zeros(1))
+        forest = self._grow(stumps, self.central_shared(), 0.0, np.random.default_rng(0))
+        assert forest is not None
+        return self._pack([forest] * self.description.n_outputs, 0.0)
+
+    def _grow(
+        self, rules: RulePrior, shared: np.ndarray, tau: float, rng: np.random.Generator
+    ) -> Forest | None:
+        n_trees = self.description.n_trees
+        nodes = np.zeros((2 * self.max_leaves - n_trees, self.description.node_width))
+        starts = np.zeros(n_trees + 1, np.int64)
+        if not _draw_trees(rules, self.ridges, shared, tau, nodes, starts, rng):
+            return None
+        return Forest(nodes[: starts[-1]], starts, shared)
+
+    def _pack(self, forests: list[Forest], turn: float) -> np.ndarray:
+        values = evaluate(self.description, forests, self.probe_rows, N_PROBES)
+        return self.packer.pack(forests, probe_values(values), turn)

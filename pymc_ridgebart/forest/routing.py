@@ -1,0 +1,70 @@
+"""Sending rows down a tree's rules."""
+
+import numpy as np
+
+from pymc_ridgebart.forest.compiled import inline, inner
+from pymc_ridgebart.forest.lanes import Vector, any_lane, bits, load, store, where
+from pymc_ridgebart.forest.nodes import (
+    COLUMN,
+    CUT,
+    KIND,
+    LABEL,
+    MISSING_LEFT,
+    is_leaf,
+    right_child,
+)
+
+# MurmurHash3's finalising multipliers.
+_FIRST_MULTIPLIER, _SECOND_MULTIPLIER = 0x85EBCA6B, 0xC2B2AE35
+_WORD = 0xFFFFFFFF
+
+
+@inline
+def label_goes_left(key: int, seed: float) -> bool:
+    """Toss the coin that a label rule holds for one label."""
+    state = np.int64(key) ^ np.int64(seed)
+    state = ((state ^ (state >> 16)) * _FIRST_MULTIPLIER) & _WORD
+    state = ((state ^ (state >> 13)) * _SECOND_MULTIPLIER) & _WORD
+    return bool(state < 2**31)
+
+
+@inline
+def _labels_go_left(keys: Vector, seed: float) -> Vector:
+    """Do `label_goes_left` in every lane, where uint32 wraps by itself."""
+    state = keys ^ np.int64(seed)
+    state = (state ^ (state >> 16)) * _FIRST_MULTIPLIER
+    state = (state ^ (state >> 13)) * _SECOND_MULTIPLIER
+    return state < 2**31
+
+
+@inner
+def route(
+    tree: np.ndarray, first: int, end: int, x: np.ndarray, places: np.ndarray, start: int, stop: int
+) -> None:
+    """Move the rows that are at node ``first`` to the leaves of its subtree.
+
+    Parameters
+    ----------
+    end
+        The first node after that subtree.
+    places
+        uint8 (block, lane): the node where each row is. Blocks ``start:stop`` are updated.
+    """
+    for node in range(first, end):
+        if is_leaf(tree, node):
+            continue
+        column, kind, cut = int(tree[node, COLUMN]), tree[node, KIND], tree[node, CUT]
+        to_right = right_child(tree, node) - node
+        for block in range(start, stop):
+            place = load(places, block)
+            here = place == node
+            if not any_lane(here):
+                continue
+            values, left, right = load(x, (column, block)), place + 1, place + to_right
+            if kind == LABEL:
+                child = where(_labels_go_left(bits(values), cut), left, right)
+            elif kind == MISSING_LEFT:  # Every comparison with NaN is false.
+                child = where(values > cut, right, left)
+            else:
+                child = where(values <= cut, left, right)
+            store(places, block, where(here, child, place))

@@ -1,0 +1,1 @@
+"""Users' tables and arrays, turned into checked float64 columns."""

@@ -1,0 +1,83 @@
+"""Telling what a column holds, and converting it to float64."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from pymc_ridgebart.inputs.labels import label_codes
+
+_KINDS = {
+    "number": ("integer", "floating", "mixed-integer-float", "decimal", "empty"),
+    "date": ("datetime64", "datetime", "date", "period"),
+    "duration": ("timedelta64", "timedelta"),
+    "boolean": ("boolean",),
+    "category": ("categorical",),
+    "complex": ("complex",),
+}
+# Numbers, amounts, dates and times as people type them: "1,5", "$1 200", "12%", "2024-01-31".
+_TYPED_NUMBER = re.compile(
+    r"[\s(+\-\u2212<>$€£¥]*[.,]?\d[\d\s.,'\u2019/:\-T]*([eE][+\-]?\d+)?[\s%$€£¥)Z\-]*"
+)
+
+
+def content(column: pd.Series) -> str:
+    """Return "number", "date", "duration", "boolean", "category", "complex" or "text"."""
+    inferred = pd.api.types.infer_dtype(column, skipna=True)
+    if column.dtype == object and inferred.startswith("mixed"):
+        inferred = pd.api.types.infer_dtype(column.dropna())  # pandas does not skip NaT.
+    return next((kind for kind, names in _KINDS.items() if inferred in names), "text")
+
+
+def refuse_numbers_as_text(column: pd.Series, where: str) -> None:
+    """Raise if most of a text column reads as numbers or dates."""
+    distinct = pd.unique(column.dropna())
+    numeric = [value for value in distinct if _TYPED_NUMBER.fullmatch(str(value))]
+    if numeric and 2 * len(numeric) >= len(distinct):
+        example = next((value for value in numeric if isinstance(value, str)), numeric[0])
+        raise ValueError(
+            f"{where} holds numbers or dates as text, such as {example!r}. Convert it with "
+            "pd.to_numeric or pd.to_datetime (read_csv takes decimal=',' and thousands=), or "
+            "name it in categorical= if these are labels."
+        )
+
+
+def _seconds(column: pd.Series, kind: str) -> np.ndarray:
+    if kind == "date":
+        if isinstance(column.dtype, pd.PeriodDtype):
+            column = column.dt.to_timestamp()
+        dates = pd.to_datetime(column, utc=True)
+        column = dates - pd.Timestamp(0, unit="s", tz="UTC").as_unit("s")
+    return pd.to_timedelta(column).dt.total_seconds().to_numpy(np.float64, na_value=np.nan)
+
+
+def to_floats(column: pd.Series, kind: str, where: str, bare: bool = False) -> np.ndarray:
+    """Convert a column of a `Column.kind`. Dates and durations become seconds; missing is NaN.
+
+    Parameters
+    ----------
+    where
+        The column's name in a message.
+    bare
+        Whether numbers may stand for dates and durations, as they do in a trace's constant data.
+    """
+    if kind == "label":
+        return label_codes(column)
+    if column.dtype == np.float64 and (kind == "number" or bare):
+        return column.to_numpy()
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        column = column.astype(object)
+    found = content(column)
+    if column.isna().all():
+        return np.full(len(column), np.nan)
+    if kind == "number" and found in ("number", "boolean"):
+        return column.to_numpy(np.float64, na_value=np.nan)
+    if found == kind:
+        return _seconds(column, kind)
+    present = column.dropna()
+    example = next((value for value in present if isinstance(value, str)), present.iloc[0])
+    converter = {"number": "to_numeric", "date": "to_datetime", "duration": "to_timedelta"}[kind]
+    raise ValueError(
+        f"{where} must hold {kind}s, but holds values such as {example!r}. "
+        f"Convert it with pd.{converter}."
+    )

@@ -1,0 +1,40 @@
+"""The prior centre and scale of the function, read from the response."""
+
+import math
+from statistics import NormalDist
+
+import numpy as np
+
+LINKS = ("auto", "identity", "log", "logit", "probit")
+_LOGISTIC_SCALE = 1.7  # The logistic distribution function is within 0.01 of Phi(x / 1.7).
+
+
+def read_response(y: np.ndarray, link: str) -> tuple[float, float]:
+    """Return loc and scale on the link's scale. The scale is 0 if ``y`` gives none."""
+    if np.isinf(y).any():
+        row = np.flatnonzero(np.isinf(y))[0]
+        raise ValueError(f"y has {y[row]} at row {row}. Use a finite value, or NaN for missing.")
+    y = y[~np.isnan(y)]
+    if not len(y):
+        raise ValueError("y has only missing values. Leave y out, and pass loc= and scale=.")
+    if link == "auto":
+        link = "logit" if np.isin(y, (0, 1)).all() else "identity"
+    if link == "identity":
+        return float(y.mean()), float(np.ptp(y)) / 4
+    if link == "log":
+        if y.min() < 0 or y.max() == 0:
+            raise ValueError(
+                f"link='log' needs a y that is not negative and not all zero, but y runs from "
+                f"{y.min()} to {y.max()}. Choose another link, or pass loc= and scale=."
+            )
+        floor = y[y > 0].min() / 2  # Stands in for a zero: half a count, in any unit.
+        return math.log(y.mean()), float(np.ptp(np.log(np.maximum(y, floor)))) / 4
+    if y.min() < 0 or y.max() > 1:
+        raise ValueError(
+            f"link={link!r} needs a y between 0 and 1, but y runs from {y.min()} to {y.max()}. "
+            "For binomial counts pass y / trials."
+        )
+    rate = (y.sum() + 0.5) / (len(y) + 1)
+    if link == "probit":
+        return NormalDist().inv_cdf(rate), 1.0
+    return math.log(rate / (1 - rate)), _LOGISTIC_SCALE

@@ -1,0 +1,139 @@
+"""From the arguments of `RidgeBART` to a checked prior and encoded training rows."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_ridgebart.forest.description import Description
+from pymc_ridgebart.forest.nodes import MAX_LEAVES
+from pymc_ridgebart.forest.prior import ForestPrior, default_max_leaves, expected_leaves
+from pymc_ridgebart.inputs import options
+from pymc_ridgebart.inputs.columns import to_floats
+from pymc_ridgebart.inputs.encoding import find_columns
+from pymc_ridgebart.inputs.response import LINKS, read_response
+from pymc_ridgebart.inputs.tables import Table
+
+MOST_TREES = 10_000
+MOST_RIDGES = 64
+MOST_OUTPUTS = 1_000
+MOST_COLUMNS = 10_000
+MOST_ROWS = 100_000_000
+MOST_ROTATED_COLUMNS = 16
+MOST_STORED_VALUES = 20_000_000
+MOST_ROW_TREES = 20_000_000_000
+_MOST_EXPECTED_LEAVES = 20
+
+
+def check_size(table: Table) -> None:
+    """Refuse a table beyond the limits, before it is copied."""
+    for what, size, limit in (
+        ("rows", len(table), MOST_ROWS),
+        ("columns", len(table.columns), MOST_COLUMNS),
+    ):
+        if size > limit:
+            raise ValueError(
+                f"{table.argument} has {size:,} {what}, and the limit is {limit:,}. Pass fewer, "
+                "and check that each row is one observation."
+            )
+
+
+def output_scaling(
+    responses: list[Table], link: Any, loc: Any, scale: Any, n_outputs: int
+) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """Return each output's loc and scale: as given, else from its response, else 0 and 1."""
+    link = options.choice("link", link, LINKS)
+    found = [(0.0, 1.0)]
+    if responses and (loc is None or scale is None):
+        columns = [to_floats(table.columns[0], "number", "y") for table in responses]
+        found = [read_response(column, link) for column in columns]
+    results = []
+    for name, given, default in zip(
+        ("loc", "scale"), (loc, scale), np.transpose(found), strict=True
+    ):
+        value = default if given is None else given
+        value = np.repeat(value, n_outputs) if np.size(value) == 1 else value
+        results.append(tuple(options.real_numbers(name, value, n_outputs, "output").tolist()))
+    if min(results[1]) <= 0:
+        raise ValueError(
+            "y is constant, so it gives the function no scale. Pass scale=, the size of the "
+            "variation that you expect."
+            if scale is None
+            else f"scale={scale!r} is not allowed. Pass a number above 0."
+        )
+    return results[0], results[1]
+
+
+def _column_weights(split_prior: Any, names: list[str]) -> np.ndarray:
+    if split_prior is None:
+        return np.ones(len(names))
+    if isinstance(split_prior, pd.Series) and not isinstance(split_prior.index, pd.RangeIndex):
+        split_prior = split_prior.to_dict()
+    if isinstance(split_prior, Mapping):
+        positions = find_columns(split_prior, names, "split_prior")
+        given = dict(zip(positions, split_prior.values(), strict=True))
+        split_prior = [given.get(position, 1.0) for position in range(len(names))]
+    weights = options.real_numbers("split_prior", split_prior, len(names), "column of X")
+    if weights.min() < 0 or weights.max() == 0:
+        raise ValueError("split_prior must hold weights of 0 or more, at least one above 0.")
+    return weights
+
+
+def build_prior(
+    description: Description,
+    x: np.ndarray,
+    z: np.ndarray,
+    *,
+    alpha: Any,
+    beta: Any,
+    nu: Any,
+    lam: Any,
+    per_axis_scale: Any,
+    split_prior: Any,
+    max_leaves: Any,
+) -> ForestPrior:
+    """Check the prior's options and the forest's size, then build the prior."""
+    alpha = options.real_number("alpha", alpha, "from 0 to below 1", lambda value: 0 <= value < 1)
+    beta = options.real_number("beta", beta, "of 0 or more", lambda value: value >= 0)
+    if expected_leaves(alpha, beta) > _MOST_EXPECTED_LEAVES:
+        raise ValueError(
+            f"alpha={alpha} and beta={beta} make trees of more than {_MOST_EXPECTED_LEAVES} "
+            f"leaves on average, and a tree holds at most {MAX_LEAVES}. Raise beta or lower alpha."
+        )
+    if description.rotate and (description.sparse or description.n_smooth > MOST_ROTATED_COLUMNS):
+        raise ValueError(
+            f"rotate=True mixes Z's columns, so it needs sparse=False and at most "
+            f"{MOST_ROTATED_COLUMNS} of them. Leave it out, or give the spatial columns a forest "
+            "of their own."
+        )
+    n_trees, n_outputs = description.n_trees, description.n_outputs
+    if max_leaves is None:
+        max_leaves = default_max_leaves(n_trees, len(x), alpha, beta)
+    max_leaves = options.whole_number("max_leaves", max_leaves, n_trees, n_trees * MAX_LEAVES)
+    stored, row_trees = (
+        n_outputs * max_leaves * description.node_width,
+        n_outputs * n_trees * len(x),
+    )
+    if stored > MOST_STORED_VALUES:
+        raise ValueError(
+            f"Each draw of this forest would hold {stored:,} numbers, and the limit is "
+            f"{MOST_STORED_VALUES:,}. Lower m, n_ridges, max_leaves or the number of Z's columns."
+        )
+    if row_trees > MOST_ROW_TREES:
+        raise ValueError(
+            f"Rows times trees is {row_trees:,}, and the limit is {MOST_ROW_TREES:,} (a byte each "
+            "while sampling). Lower m, or pass fewer rows."
+        )
+    return ForestPrior.for_data(
+        description,
+        x,
+        z,
+        alpha=alpha,
+        beta=beta,
+        nu=options.real_number("nu", nu, "of 1 or more", lambda value: value >= 1),
+        lam=options.real_number("lam", lam, "from 1e-6 to 1e6", lambda value: 1e-6 <= value <= 1e6),
+        per_axis_scale=options.flag("per_axis_scale", per_axis_scale) or description.rotate,
+        column_weights=_column_weights(split_prior, description.x.names),
+        max_leaves=max_leaves,
+    )

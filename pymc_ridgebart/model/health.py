@@ -1,0 +1,46 @@
+"""Watching a chain after tuning for the faults that a user must hear of."""
+
+_LEAST_ACCEPTANCE = 0.1
+_LEAST_DRAWS = 20
+_LONGEST_STALL = 50
+
+
+class Health:
+    """One output's record in one chain.
+
+    Attributes
+    ----------
+    stalled
+        The number of draws in a row, up to now, in which every block was rejected.
+    """
+
+    def __init__(self) -> None:
+        self.stalled = self._longest_stall = self._draws = self._out_of_room = 0
+        self._acceptance = 0.0
+
+    def record(self, acceptance: float, out_of_room: int) -> None:
+        """Add a draw's share of accepted blocks, and its moves refused for want of room."""
+        self._draws += 1
+        self._acceptance += (acceptance - self._acceptance) / self._draws
+        self._out_of_room += out_of_room
+        self.stalled = 0 if acceptance else self.stalled + 1
+        self._longest_stall = max(self._longest_stall, self.stalled)
+
+    def faults(self, name: str, max_leaves: int) -> dict[str, str]:
+        """Return a message for each kind of fault seen so far."""
+        found = {}
+        collapsed = self._draws >= _LEAST_DRAWS and self._acceptance < _LEAST_ACCEPTANCE
+        if collapsed or self._longest_stall >= _LONGEST_STALL:
+            found["stuck"] = (
+                f"A chain of {name!r} is stuck: after tuning it accepted {self._acceptance:.0%} of "
+                f"its blocks of trees, and none for {self._longest_stall} draws in a row. Do not "
+                "trust it. Raise tune=, check that link=, loc= and scale= put the function near "
+                "the data, and replace hard bounds on it by a link."
+            )
+        if self._out_of_room:
+            found["capacity"] = (
+                f"A chain of {name!r} ran out of capacity for leaves: {self._out_of_room} moves "
+                "were refused, so its prior is truncated. Raise max_leaves= (now "
+                f"{max_leaves}) or m= in RidgeBART."
+            )
+        return found

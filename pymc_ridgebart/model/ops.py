@@ -1,0 +1,185 @@
+"""The PyTensor operations on a forest vector, and the rewrites that make them cheap."""
+
+import uuid
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numba
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.compile.sharedvalue import SharedVariable
+from pytensor.gradient import grad_not_implemented
+from pytensor.graph.basic import Apply
+from pytensor.graph.rewriting.basic import node_rewriter
+from pytensor.link.numba.dispatch.basic import numba_funcify
+from pytensor.tensor.rewriting.basic import register_specialize
+
+from pymc_ridgebart.forest.evaluation import evaluate
+from pymc_ridgebart.forest.prior import ForestPrior
+from pymc_ridgebart.forest.rows import prepare_rows
+from pymc_ridgebart.forest.storage import unpack
+from pymc_ridgebart.inputs.encoding import encode_tables
+from pymc_ridgebart.inputs.tables import read_table
+from pymc_ridgebart.model.compat import PortableOp
+
+WRONG_SAMPLER = (
+    "A RidgeBART forest can only be sampled by PGRidgeBART, which pm.sample() assigns by itself. "
+    "NUTS, nutpie, numpyro, Metropolis, SMC, pm.fit and find_MAP cannot move trees."
+)
+
+
+def storage_token(data: Any) -> str | None:
+    """Name a `pm.Data`'s storage. Compiling and pickling keep the name, and copying does not."""
+    if not isinstance(data, SharedVariable):
+        return None
+    return vars(data.container).setdefault("ridgebart_token", uuid.uuid4().hex)
+
+
+class _ForestOp(PortableOp):
+    """An Op that is a Python function of arrays, and has no gradient."""
+
+    def compute(self, *inputs: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+    def perform(self, node: Any, inputs: Any, output_storage: Any) -> None:
+        output_storage[0][0] = self.compute(*inputs)
+
+    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
+        return [
+            grad_not_implemented(self, position, given, WRONG_SAMPLER)
+            for position, given in enumerate(inputs)
+        ]
+
+    def __str__(self) -> str:
+        return type(self).__name__
+
+
+class DrawForest(_ForestOp):
+    """The prior draw that a seed gives."""
+
+    __props__ = ("prior",)
+
+    def __init__(self, prior: ForestPrior) -> None:
+        self.prior = prior
+
+    def make_node(self, seed: Any) -> Apply:
+        """Leave the length open, so that a model can use a trace fitted to other rows."""
+        return Apply(self, [pt.as_tensor(seed)], [pt.dvector()])
+
+    def compute(self, *inputs: np.ndarray) -> np.ndarray:
+        """Draw the vector."""
+        return self.prior.draw(np.random.default_rng(int(inputs[0])))
+
+    def output_shape(self, node: Any, input_shapes: list[Any]) -> tuple[Any, ...]:
+        """Return the length of this prior's vectors."""
+        return (pt.constant(self.prior.packer.length, dtype="int64"),)
+
+
+class EvaluateForest(_ForestOp):
+    """The function that a forest vector describes, at X and, if the forest has one, Z.
+
+    Parameters
+    ----------
+    outputs
+        The shape before the rows: ``()`` or ``(k,)``.
+    names
+        For X and Z: the names of the columns as the model holds them, or None if it has none.
+    """
+
+    __props__ = ("outputs", "names")
+
+    def __init__(self, outputs: tuple[int, ...], names: tuple[tuple[str, ...] | None, ...]) -> None:
+        self.outputs, self.names = outputs, names
+
+    def make_node(self, forest: Any, *data: Any) -> Apply:
+        """Take the forest, then X and perhaps Z."""
+        result = pt.tensor(dtype="float64", shape=(*self.outputs, None))
+        return Apply(self, [pt.as_tensor(forest), *map(pt.as_tensor, data)], [result])
+
+    def encode(self, description: Any, *data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the model's data as checked X and Z matrices in the forest's order of columns."""
+        tables = []
+        for values, argument, names in zip(data, "XZ", self.names, strict=False):
+            table = read_table(np.asarray(values, np.float64), argument)
+            if names is not None and len(names) == len(table.columns):
+                table = replace(table, names=list(names), named=True)
+            tables.append(table)
+        return encode_tables(description, tables[0], tables[1] if len(tables) > 1 else None)
+
+    def compute(self, *inputs: np.ndarray) -> np.ndarray:
+        """Evaluate the forest."""
+        description, forests = unpack(inputs[0])
+        x, z = self.encode(description, *inputs[1:])
+        values = evaluate(description, forests, prepare_rows(description, x, z), len(x))
+        return values.reshape(*self.outputs, len(x))
+
+    def output_shape(self, node: Any, input_shapes: list[Any]) -> tuple[Any, ...]:
+        """Return the outputs, then X's rows."""
+        return (*(pt.constant(size, dtype="int64") for size in self.outputs), input_shapes[1][0])
+
+
+class DropFit(_ForestOp):
+    """The forest in a vector that holds a forest and then its fit at some data.
+
+    Parameters
+    ----------
+    length
+        The length of the forest.
+    tokens
+        The `storage_token` of X and perhaps Z. The data cannot be inputs, since a copy of the
+        model would not contain them, nor attributes, since PyTensor keeps Ops alive for good.
+    """
+
+    __props__ = ("length", "tokens")
+
+    def __init__(self, length: int, tokens: tuple[str | None, ...]) -> None:
+        self.length, self.tokens = length, tokens
+
+    def make_node(self, value: Any) -> Apply:
+        """Take the vector."""
+        return Apply(self, [pt.as_tensor(value)], [pt.dvector()])
+
+    def compute(self, *inputs: np.ndarray) -> np.ndarray:
+        """Slice the forest out."""
+        return inputs[0][: self.length].copy()
+
+    def output_shape(self, node: Any, input_shapes: list[Any]) -> tuple[Any, ...]:
+        """Return the forest's length."""
+        return (pt.constant(self.length, dtype="int64"),)
+
+    def holds_fit_at(self, data: list[Any]) -> bool:
+        """Tell whether these are the `pm.Data` that the fit belongs to."""
+        return None not in self.tokens and self.tokens == tuple(map(storage_token, data))
+
+
+# This runs after gradients are taken, when a slice can no longer pass for something that NUTS
+# could move.
+@register_specialize
+@node_rewriter([DropFit])
+def slice_forest_and_fit(fgraph: Any, node: Apply) -> dict[Any, Any]:
+    """Read the forest, and its fit at the training data, from the vector that holds both."""
+    (value,), replacements = node.inputs, {}
+    for client, _ in fgraph.clients[node.outputs[0]]:
+        if isinstance(client.op, EvaluateForest) and node.op.holds_fit_at(client.inputs[1:]):
+            fit = value[node.op.length :]
+            fit = fit.reshape((*client.op.outputs, -1)) if client.op.outputs else fit
+            replacements[client.outputs[0]] = client.outputs[0].type.filter_variable(fit)
+    return replacements or {node.outputs[0]: value[: node.op.length]}
+
+
+@numba_funcify.register(_ForestOp)
+def _call_from_numba(op: _ForestOp, node: Apply, **_: Any) -> Callable[..., np.ndarray]:
+    # The work is in compiled kernels already, so the trip through Python needs no warning.
+    result_type = numba.types.Array(numba.float64, node.outputs[0].type.ndim, "C")
+
+    def compute(inputs: tuple[np.ndarray, ...]) -> np.ndarray:
+        return op.compute(*inputs)
+
+    @numba.njit
+    def call(*inputs: np.ndarray) -> np.ndarray:
+        with numba.objmode(result=result_type):
+            result = compute(inputs)
+        return result
+
+    return call

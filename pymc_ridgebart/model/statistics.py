@@ -1,0 +1,68 @@
+"""The sampler statistics of `PGRidgeBART`, and their columns in PyMC's progress bar."""
+
+import functools
+import math
+import operator
+from collections.abc import Sequence
+from typing import Any
+
+from rich.progress import TextColumn
+from rich.table import Column
+
+from pymc_ridgebart.forest.nodes import DEPTH, Forest
+from pymc_ridgebart.model.surrogate import OutputSampler
+from pymc_ridgebart.sampler.moves import MOVES
+
+STATISTICS: dict[str, type] = {
+    **{f"accept_{move}": float for move in MOVES},
+    "accept_moves": float,
+    "accept_block": float,
+    "block_size": int,
+    "sweeps": int,
+    "stalled_draws": int,
+    "mean_leaves": float,
+    "forest_depth": int,
+    "capacity_rejections": int,
+}
+_SHOWN = {
+    "accept_moves": ("Moves", ".2f"),
+    "accept_block": ("Blocks", ".2f"),
+    "mean_leaves": ("Leaves", ".1f"),
+    "forest_depth": ("Depth", ".0f"),
+    "capacity_rejections": ("Full", ".0f"),
+}
+
+
+def summarise(samplers: Sequence[OutputSampler], forests: Sequence[Forest]) -> dict[str, Any]:
+    """Return one draw's statistics. A move that was not tried has an acceptance of NaN."""
+    counts = functools.reduce(operator.add, (sampler.chain.counts for sampler in samplers))
+    tried, accepted, out_of_room = counts.T.tolist()
+    n_trees = len(forests) * samplers[0].chain.n_trees
+    return {
+        **{
+            f"accept_{move}": successes / trials if trials else math.nan
+            for move, trials, successes in zip(MOVES, tried, accepted, strict=True)
+        },
+        "accept_moves": sum(accepted) / max(sum(tried), 1),
+        "accept_block": min(sampler.acceptance for sampler in samplers),
+        "block_size": min(sampler.block_size for sampler in samplers),
+        "sweeps": min(sampler.sweeps for sampler in samplers),
+        "stalled_draws": max(sampler.health.stalled for sampler in samplers),
+        "mean_leaves": (sum(len(forest.nodes) for forest in forests) / n_trees + 1) / 2,
+        "forest_depth": int(max(forest.nodes[:, DEPTH].max() for forest in forests)),
+        "capacity_rejections": sum(out_of_room),
+    }
+
+
+def progress_columns(n_chains: int) -> tuple[list[TextColumn], dict[str, list[float]]]:
+    """Return the progress bar's columns and their first values."""
+    columns = [
+        TextColumn(f"{{task.fields[{name}]:{style}}}", table_column=Column(header, ratio=1))
+        for name, (header, style) in _SHOWN.items()
+    ]
+    return columns, {name: [0.0] * n_chains for name in _SHOWN}
+
+
+def progress_values(statistics: dict[str, Any]) -> dict[str, Any]:
+    """Pick what the progress bar shows from a draw's statistics."""
+    return {name: statistics[name] for name in _SHOWN}

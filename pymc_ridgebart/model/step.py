@@ -1,0 +1,216 @@
+"""`PGRidgeBART`: the step method for forests."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from pymc.exceptions import SamplingError
+from pymc.stats.convergence import SamplerWarning, WarningType
+from pymc.step_methods import STEP_METHODS
+from pymc.step_methods.compound import Competence, StepMethodState
+from pymc.util import get_random_generator
+
+from pymc_ridgebart.forest.storage import probe_values
+from pymc_ridgebart.inputs import options
+from pymc_ridgebart.model import statistics
+from pymc_ridgebart.model.binding import Binding
+from pymc_ridgebart.model.compat import ChainAwareStep, current_run
+from pymc_ridgebart.model.density import Density
+from pymc_ridgebart.model.distribution import is_forest
+from pymc_ridgebart.model.surrogate import OutputSampler
+from pymc_ridgebart.model.trace_size import warn_of_large_trace
+from pymc_ridgebart.model.tuning import LEAST_TUNING
+from pymc_ridgebart.sampler.chain import ForestChain
+from pymc_ridgebart.sampler.moves import OUT_OF_ROOM, move_chances
+from pymc_ridgebart.sampler.team import free_cores
+
+
+class PGRidgeBART(ChainAwareStep):
+    """Sample the trees of a `RidgeBART` variable, exactly, under any likelihood.
+
+    `pm.sample` assigns this step by itself, and passes it ``pgridgebart={...}`` as options.
+
+    Parameters
+    ----------
+    vars : list of variables, optional
+        What `RidgeBART` returned, or its forest. By default, every forest of the model. Several
+        give a `pm.CompoundStep` with one step each.
+    num_particles : int, default 8
+        The particles of a particle Gibbs move on a leaf's ridges, the current one included.
+    sweeps : int, optional
+        The updates of every tree in each draw. By default 1 for large data, and up to 16 where
+        a sweep costs little beside PyMC's own work for a draw.
+    moves : {"all", "paper"} or list of str, default "all"
+        "paper" runs only the paper's grow, prune and change. A list names the moves to run
+        beside grow and prune, from "inherit", "change", "rule", "shift", "nudge" and
+        "particles".
+    threads : int, optional
+        The most threads in one chain. They start to help at some 16,000 rows, and never change
+        the draws. By default all cores, or one when chains run in separate processes.
+    model : pm.Model, optional
+        By default, the model of the enclosing ``with`` block.
+    rng : int or numpy.random.Generator, optional
+        The seed when the step is called directly. `pm.sample` replaces it for each chain.
+    initial_point, compile_kwargs, blocked
+        As for PyMC's own steps. Forests are never blocked together.
+    """
+
+    name = "pgridgebart"
+    stats_dtypes_shapes: dict[str, Any] = {  # noqa: RUF012
+        **{name: (dtype, []) for name, dtype in statistics.STATISTICS.items()},
+        "warning": (SamplerWarning, None),
+    }
+    _state_class = StepMethodState
+
+    def __new__(cls, vars: Any = None, **kwargs: Any) -> Any:
+        """Make one step for each forest."""
+        if vars is None:
+            vars = list(filter(is_forest, pm.modelcontext(kwargs.get("model")).free_RVs))
+        return super().__new__(cls, vars, **kwargs | {"blocked": False})
+
+    def __init__(
+        self,
+        vars: Any = None,
+        *,
+        num_particles: int = 8,
+        sweeps: int | None = None,
+        moves: str | Sequence[str] = "all",
+        threads: int | None = None,
+        model: pm.Model | None = None,
+        rng: Any = None,
+        initial_point: dict[str, np.ndarray] | None = None,
+        compile_kwargs: dict[str, Any] | None = None,
+        blocked: bool = False,
+        **unknown: Any,
+    ) -> None:
+        options.refuse_unknown(unknown, PGRidgeBART.__init__, "PGRidgeBART")
+        model = pm.modelcontext(model)
+        self._binding = binding = Binding(model, vars)
+        self.vars = [binding.value]
+        self.num_particles = options.whole_number("num_particles", num_particles, 2, 256)
+        self.sweeps = (
+            sweeps if sweeps is None else options.whole_number("sweeps", sweeps, 1, 10_000)
+        )
+        self.threads = (
+            threads if threads is None else options.whole_number("threads", threads, 1, 1024)
+        )
+        self._chances = move_chances(moves, binding.prior.description.n_smooth > 0)
+        binding.refuse_raw_response_under_exp()
+        self._density = Density(model, binding.value, binding.shape, compile_kwargs or {})
+        if not self._density.has_gradient:
+            warnings.warn(
+                f"The density of {binding.name!r} has no gradient. Sampling is still exact, but "
+                "slow: give the likelihood's Ops a gradient to speed it up.",
+                stacklevel=2,
+            )
+        self.rng = get_random_generator(rng)
+        self._size_checked = False
+        self.start_chain(None)
+
+    def start_chain(self, draws: int | None) -> None:
+        """Forget the previous chain and its tuning."""
+        self.tune = True
+        self._draws_left = draws
+        self._samplers: list[OutputSampler] = []
+        self._returned = b""
+        self._reported: set[str] = set()
+        if not self._size_checked and (run := current_run()):
+            self._size_checked = True
+            warn_of_large_trace(self._binding, run)
+
+    def step(self, point: dict[str, np.ndarray]) -> tuple[dict[str, np.ndarray], list[dict]]:
+        """Return the point with a new forest, and the draw's statistics."""
+        binding = self._binding
+        value = point[binding.value.name]
+        vector = value[: binding.prior.packer.length]
+        changed = self._density.condition(point)
+        if vector.tobytes() != self._returned:
+            self._load(vector)
+        if not self.tune and any(sampler.tuner.age < LEAST_TUNING for sampler in self._samplers):
+            self._finish_tuning(vector)
+
+        for sampler in self._samplers:
+            sampler.draw(self._fit, changed or len(self._samplers) > 1, self.tune, self.rng)
+            if self.tune:
+                sampler.adapt(may_restart=True)
+            else:
+                sampler.health.record(
+                    sampler.acceptance, int(sampler.chain.counts[:, OUT_OF_ROOM].sum())
+                )
+
+        forests = [sampler.chain.forest() for sampler in self._samplers]
+        vector = binding.prior.packer.pack(forests, probe_values(self._fit), self.rng.random())
+        self._returned = vector.tobytes()
+        # A copied model may hold other data than the transform, whose fit is then never read.
+        fit = self._fit.ravel() if self._fills_transform else value[len(vector) :]
+        found = statistics.summarise(self._samplers, forests) | {"warning": self._warning()}
+        return point | {binding.value.name: np.concatenate([vector, fit])}, [found]
+
+    def _load(self, vector: np.ndarray) -> None:
+        """Rebuild the caches for a forest other than the one last returned."""
+        prior = self._binding.prior
+        forests = self._binding.read_forests(vector)
+        rows, order, self._fills_transform = self._binding.training_rows()
+        settings = self._chances, self.num_particles, self.threads or free_cores()
+        chains = [
+            ForestChain(prior, output, forest, rows, order, *settings)
+            for output, forest in enumerate(forests)
+        ]
+        self._fit = np.stack([chain.values for chain in chains])
+        for sampler, chain in zip(self._samplers, chains, strict=False):
+            sampler.replace_chain(chain)
+        self._samplers = self._samplers or [
+            OutputSampler(chain, output, self._density, self.sweeps)
+            for output, chain in enumerate(chains)
+        ]
+        if not any(sampler.escape(self._fit, self.rng) for sampler in self._samplers):
+            raise SamplingError(
+                f"The model's density is not finite where {self._binding.name!r} starts, nor at "
+                "its prior draws. Check that link= matches the likelihood (link='log' under "
+                "exp), or set loc= and scale=. model.debug() shows which term fails."
+            )
+
+    def _finish_tuning(self, vector: np.ndarray) -> None:
+        """Make up for a short tuning, with the other variables held where they are."""
+        resumed = self._samplers[0].tuner.age == 0 and not self._binding.is_start(vector)
+        while young := [one for one in self._samplers if one.tuner.age < LEAST_TUNING]:
+            for sampler in young:
+                sampler.draw(self._fit, len(self._samplers) > 1, True, self.rng)
+                sampler.adapt(may_restart=True)
+        if resumed:
+            self._load(vector)
+
+    def _warning(self) -> SamplerWarning | None:
+        """Report faults with the last draw, or as they arise if the run's length is unknown."""
+        if self.tune:
+            return None
+        if self._draws_left is not None:
+            self._draws_left -= 1
+            if self._draws_left > 0:
+                return None
+        faults: dict[str, str] = {}
+        for sampler in self._samplers:
+            faults |= sampler.health.faults(self._binding.name, self._binding.prior.max_leaves)
+        messages = [message for kind, message in faults.items() if kind not in self._reported]
+        self._reported |= set(faults)
+        if not messages:
+            return None
+        return SamplerWarning(WarningType.BAD_ACCEPTANCE, "\n".join(messages), "warn")
+
+    @staticmethod
+    def competence(var: Any, has_grad: bool) -> Competence:
+        """Claim forests, and nothing else."""
+        return Competence.IDEAL if is_forest(var) else Competence.INCOMPATIBLE
+
+    @staticmethod
+    def _progressbar_config(n_chains: int = 1) -> tuple[list[Any], dict[str, list[float]]]:
+        return statistics.progress_columns(n_chains)
+
+    @staticmethod
+    def _make_progressbar_update_functions() -> tuple[Callable[..., dict[str, Any]]]:
+        return (statistics.progress_values,)
+
+
+STEP_METHODS.append(PGRidgeBART)

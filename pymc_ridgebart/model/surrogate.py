@@ -1,0 +1,133 @@
+"""The exact transition: blocks of trees move under the stand-in, and the true density decides."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from pymc_ridgebart.model.density import Density
+from pymc_ridgebart.model.health import Health
+from pymc_ridgebart.model.schedule import Schedule
+from pymc_ridgebart.model.stand_in import Anchor, fit_stand_in
+from pymc_ridgebart.model.tuning import Tuner
+from pymc_ridgebart.sampler.chain import ForestChain
+from pymc_ridgebart.sampler.moves import ACCEPTED, NUDGE, TRIED
+
+_ESCAPE_ATTEMPTS = 200
+_SMALL_BLOCKS = 5
+
+
+class OutputSampler:
+    """Samples one output of a forest variable, given all else.
+
+    Its methods take ``fit``, the (output, row) array of all the variable's outputs, and keep
+    this output's row of it up to date.
+
+    Attributes
+    ----------
+    acceptance
+        The share of the last draw's blocks that were accepted, the flattened ones aside.
+    """
+
+    def __init__(
+        self, chain: ForestChain, output: int, density: Density, sweeps: int | None
+    ) -> None:
+        self.chain, self._output, self._density = chain, output, density
+        self._schedule = Schedule(chain.n_trees, len(chain.values), chain.settings.ridges, sweeps)
+        self.tuner = Tuner(chain.values, chain.scale, self._schedule.largest_block)
+        self.health = Health()
+        self.acceptance = 1.0
+        self._fitted_at: Anchor | None = None
+        self._log_density = math.nan
+
+    @property
+    def block_size(self) -> int:
+        """The tree updates in a block: part of a sweep, or whole sweeps."""
+        return self._schedule.block_size(self.tuner.block_size)
+
+    @property
+    def sweeps(self) -> int:
+        """The updates of every tree in a draw."""
+        return self._schedule.sweeps(self.tuner.block_size)
+
+    def replace_chain(self, chain: ForestChain) -> None:
+        """Carry on from another forest, keeping what tuning has learned."""
+        chain.settings = self.chain.settings
+        self.chain, self._fitted_at, self._log_density = chain, None, math.nan
+
+    def escape(self, fit: np.ndarray, rng: np.random.Generator) -> bool:
+        """Wander under the prior, if need be, until the density is finite. Return whether it is."""
+        for _ in range(_ESCAPE_ATTEMPTS):
+            if self._density(fit) > -math.inf:
+                return True
+            fit[self._output], _ = self.chain.propose(rng.permutation(self.chain.n_trees), rng)
+            self.chain.accept()
+        return False
+
+    def draw(self, fit: np.ndarray, changed: bool, tune: bool, rng: np.random.Generator) -> None:
+        """Run the sweeps of one draw. ``changed`` says whether anything else has moved."""
+        self._prepare(fit, changed)
+        self.chain.counts[:] = 0
+        n_trees, accepted, blocks = self.chain.n_trees, 0, 0
+        for visits in self._blocks(rng):
+            chance, kept = self._try_block(fit, visits, 1.0, rng)
+            if tune:
+                self.tuner.see_block(chance)
+            accepted, blocks = accepted + kept, blocks + 1
+        singles = self._schedule.single_trees(blocks, self.tuner.is_exact)
+        # One badly fitted region stalls every large block, but only the small ones that move it.
+        if self._schedule.adds_small_blocks(self.block_size, self.tuner.is_exact):
+            for visits in np.array_split(rng.permutation(n_trees), min(_SMALL_BLOCKS, n_trees)):
+                accepted, blocks = accepted + self._try_block(fit, visits, 1.0, rng)[1], blocks + 1
+        self.acceptance = accepted / blocks
+        # Where the posterior has heavier tails than the stand-in, full blocks seldom enter them,
+        # and then stall there. Single trees under a flattened stand-in cross in both directions.
+        for _ in range(int(singles + rng.random())):
+            power = 1.0 if self.tuner.is_exact else rng.random() ** 2
+            self._try_block(fit, rng.integers(n_trees, size=1), power, rng)
+
+    def adapt(self, may_restart: bool) -> None:
+        """Learn from the last draw."""
+        chain = self.chain
+        self.tuner.see_draw(chain.values, self.acceptance, may_restart)
+        tried, accepted = chain.counts[NUDGE, TRIED], chain.counts[NUDGE, ACCEPTED]
+        step = self.tuner.adapt_step(chain.settings.step, tried, accepted)
+        chain.settings = chain.settings._replace(step=step)
+
+    def _blocks(self, rng: np.random.Generator) -> Iterator[np.ndarray]:
+        """Cut a draw's sweeps into blocks, whose size may change on the way while tuning."""
+        n_trees, start = self.chain.n_trees, 0
+        visits = rng.random((self.sweeps, n_trees)).argsort().ravel()
+        while start < len(visits):
+            size = self.block_size
+            if size < n_trees or start % n_trees:  # A block visits no tree twice, or all alike.
+                size = min(size, n_trees - start % n_trees)
+            yield visits[start : start + size]
+            start += size
+
+    def _prepare(self, fit: np.ndarray, changed: bool) -> None:
+        anchor = self.tuner.anchor
+        # Finite differences are too slow to repeat whenever another variable moves.
+        if anchor is not self._fitted_at or (changed and self._density.has_gradient):
+            slope, weight = fit_stand_in(self._density, fit, self._output, anchor, self.chain.scale)
+            self.chain.set_likelihood(anchor.centre, slope, weight)
+            self._fitted_at = anchor
+        if changed or math.isnan(self._log_density):
+            self._log_density = self._density(fit)
+
+    def _try_block(
+        self, fit: np.ndarray, visits: np.ndarray, power: float, rng: np.random.Generator
+    ) -> tuple[float, bool]:
+        """Return the probability of accepting a block, and whether it was."""
+        fit[self._output], stand_in_change = self.chain.propose(visits, rng, power)
+        log_density = self._density(fit)
+        log_ratio = log_density - self._log_density - stand_in_change
+        usable = math.isfinite(stand_in_change) and not math.isnan(log_ratio)
+        chance = math.exp(min(log_ratio, 0.0)) if usable else 0.0
+        if rng.random() < chance:
+            self.chain.accept()
+            self._log_density = log_density
+            return chance, True
+        self.chain.reject()
+        fit[self._output] = self.chain.values
+        return chance, False

@@ -1,0 +1,253 @@
+"""`RidgeBART`: a forest as a term of a PyMC model."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pytensor.graph.basic import Variable
+
+from pymc_ridgebart.forest.activations import ACTIVATIONS
+from pymc_ridgebart.forest.description import Description, Schema
+from pymc_ridgebart.inputs import options
+from pymc_ridgebart.inputs.encoding import complete_numeric_columns, describe
+from pymc_ridgebart.inputs.specification import (
+    MOST_OUTPUTS,
+    MOST_RIDGES,
+    MOST_TREES,
+    build_prior,
+    output_scaling,
+)
+from pymc_ridgebart.inputs.tables import Table, check_rows_agree, read_table
+from pymc_ridgebart.model.data import current_value, read_argument, register_data
+from pymc_ridgebart.model.distribution import ForestRV, WithFit
+from pymc_ridgebart.model.ops import EvaluateForest
+
+
+def _outputs(shape: Any, dims: tuple[str, ...], n_rows: int, model: pm.Model) -> tuple[int, ...]:
+    """Return the shape before the rows, having checked ``shape`` and ``dims``."""
+    lengths = [model.dim_lengths.get(dim) for dim in dims]
+    from_dims = [current_value(length, "dims", model) for length in lengths]
+    if shape is None:
+        sizes = [*from_dims[:-1], n_rows]
+    else:
+        parts = shape if isinstance(shape, tuple | list) else [shape]
+        sizes = list(np.hstack([current_value(part, "shape", model) for part in parts] or [0]))
+    if len(sizes) > 2 or sizes[-1] != n_rows or sizes[0] is None:
+        given = f"dims={dims}" if shape is None else f"shape={shape}"
+        raise ValueError(
+            f"{given} does not describe X's {n_rows} rows. Use ({n_rows},) for one function, or "
+            f"(k, {n_rows}) for k of them, with k in the model's coords if dims name it."
+        )
+    if dims and (
+        len(dims) != len(sizes)
+        or any(known not in (None, size) for known, size in zip(from_dims, sizes, strict=True))
+    ):
+        raise ValueError(
+            f"dims={dims} do not have the function's shape, {tuple(map(int, sizes))}. Name one "
+            "dimension per axis, the rows last, with coords of those lengths."
+        )
+    return tuple(
+        options.whole_number("shape[0]", np.asarray(size).item(), 1, MOST_OUTPUTS)
+        for size in sizes[:-1]
+    )
+
+
+def _responses(y: Any, outputs: tuple[int, ...], n_rows: int, model: pm.Model) -> list[Table]:
+    """Return no response, one for all outputs, or one for each."""
+    if y is None:
+        return []
+    y = current_value(y, "y", model)
+    if outputs and np.shape(y) == (*outputs, n_rows):
+        return [read_table(row, "y") for row in np.asanyarray(y)]
+    table = read_table(y, "y")
+    if len(table.columns) > 1 or len(table) != n_rows:
+        raise ValueError(
+            f"y has {len(table)} rows and {len(table.columns)} column(s), but X has {n_rows} rows. "
+            "Pass one value per row of X, or leave y out and pass loc= and scale=."
+        )
+    return [table]
+
+
+def _with_data_name(schema: Schema, given: Any, own_name: str, model: pm.Model) -> Schema:
+    if not isinstance(given, Variable):
+        return replace(schema, data_name=own_name)
+    return replace(schema, data_name=given.name if given in model.data_vars else None)
+
+
+def _check_names_free(name: str, model: pm.Model, *more: str | None) -> None:
+    for wanted in (name, f"{name}_forest", *more):
+        if wanted in model.named_vars or wanted in model.coords:
+            raise ValueError(
+                f"RidgeBART({name!r}) needs the name {wanted!r}, which the model already uses. "
+                "Choose another name."
+            )
+
+
+def RidgeBART(
+    name: str,
+    X: Any,
+    Z: Any = None,
+    y: Any = None,
+    *,
+    m: int = 50,
+    n_ridges: int = 1,
+    activation: str = "relu",
+    alpha: float = 0.95,
+    beta: float = 2.0,
+    nu: float = 3.0,
+    lam: float = 0.788,
+    per_axis_scale: bool = False,
+    rotate: bool = False,
+    link: str = "auto",
+    loc: float | Sequence[float] | None = None,
+    scale: float | Sequence[float] | None = None,
+    categorical: Any = None,
+    sparse: bool = False,
+    split_prior: Any = None,
+    max_leaves: int | None = None,
+    dims: str | Sequence[str] | None = None,
+    shape: Any = None,
+    **unknown: Any,
+) -> pt.TensorVariable:
+    """Add to the model a sum of trees that split on X and are smooth in Z.
+
+    The trees are the free variable ``{name}_forest``. Plain X and Z are kept in the `pm.Data`
+    containers ``{name}_X`` and ``{name}_Z``.
+
+    Parameters
+    ----------
+    name : str
+        The name of the function in the model and the trace.
+    X : table, array or pm.Data
+        The columns that rules split on: numbers, labels, dates or durations. Values may be
+        missing.
+    Z : table, array or pm.Data, optional
+        The columns in which the function is smooth. By default, X's complete numeric columns.
+    y : array or pm.Data, optional
+        The response, used only to set `loc` and `scale`. Without it they are 0 and 1.
+    m : int, default 50
+        The number of trees.
+    n_ridges : int, default 1
+        The number of ridge functions in each leaf.
+    activation : {"relu", "cos", "tanh", "sigmoid", "constant"}, default "relu"
+        The ridge function. "constant" is ordinary BART, in which Z has no effect.
+    alpha, beta : float, default 0.95 and 2.0
+        A node at depth d splits with probability ``alpha * (1 + d) ** -beta``.
+    nu, lam : float, default 3.0 and 0.788
+        A leaf's slopes have the precision ``Gamma(nu / 2, rate=nu * lam / 2)``. A larger `lam`
+        gives wigglier functions.
+    per_axis_scale : bool, default False
+        Give each column of Z its own precision in each leaf.
+    rotate : bool, default False
+        Turn each leaf's axes at random, for a Z of spatial coordinates. Implies
+        `per_axis_scale`.
+    link : {"auto", "identity", "log", "logit", "probit"}, default "auto"
+        How `y` is read. "auto" is logit for a `y` of zeros and ones, else identity. The function
+        is always on the link's scale: apply the inverse link yourself.
+    loc, scale : float or sequence of float, optional
+        The prior centre of the function, and ``tau * sqrt(m * n_ridges)``, where tau is the
+        standard deviation of an outer weight. They override `y`. One per output is allowed.
+    categorical : column or list of columns, optional
+        Names or positions of X's columns to treat as labels, beside its string, boolean and
+        category columns.
+    sparse : bool, default False
+        Learn which columns matter, in rules and in ridges, and the overall scale of the leaves.
+    split_prior : sequence of float or dict, optional
+        The weight of each of X's columns in rules. A column that a dict leaves out has weight 1.
+    max_leaves : int, optional
+        The most leaves that all trees of an output hold together. It sets the length of the
+        stored vector, and by default grows with `m` and the number of rows.
+    dims : str or tuple of str, optional
+        The function's dimensions, rows last.
+    shape : tuple, optional
+        ``(k, n)`` gives k independent forests on the same n rows.
+
+    Returns
+    -------
+    TensorVariable
+        A `pm.Deterministic` with the function's value at each row.
+
+    Examples
+    --------
+    >>> with pm.Model():
+    ...     mu = pmr.RidgeBART("mu", X, Z, y)
+    ...     pm.Normal("y", mu, pm.HalfNormal("sigma"), observed=y, shape=mu.shape)
+    ...     idata = pm.sample()
+    """
+    options.refuse_unknown(unknown, RidgeBART, "RidgeBART")
+    model = pm.modelcontext(None)
+    if pytensor.config.floatX != "float64":
+        raise ValueError("RidgeBART stores its trees in float64. Set PyTensor's floatX to that.")
+    name = model.name_for(name)
+    dims = (dims,) if isinstance(dims, str) else tuple(dims or ())
+
+    given = [X] if Z is None else [X, Z]
+    tables = [read_argument(value, label, model) for value, label in zip(given, "XZ", strict=False)]
+    outputs = _outputs(shape, dims, len(tables[0]), model)
+    responses = _responses(y, outputs, len(tables[0]), model)
+    check_rows_agree(*tables, *responses)
+    locs, scales = output_scaling(responses, link, loc, scale, int(np.prod(outputs)))
+
+    x_schema, x = describe(tables[0], categorical)
+    if Z is None:
+        z_schema = complete_numeric_columns(x_schema, x)
+        z = x[:, [x_schema.names.index(column) for column in z_schema.names]]
+    else:
+        z_schema, z = describe(tables[1])
+        z_schema = _with_data_name(z_schema, Z, f"{name}_Z", model)
+    if not z_schema.columns and activation != "constant":
+        raise ValueError(
+            "Z is not given, and X has no complete numeric column to smooth over. Pass Z, or "
+            "activation='constant' for ordinary BART."
+        )
+    description = Description(
+        activation=options.choice("activation", activation, ACTIVATIONS),
+        n_trees=options.whole_number("m", m, 1, MOST_TREES),
+        n_ridges=options.whole_number("n_ridges", n_ridges, 1, MOST_RIDGES),
+        x=_with_data_name(x_schema, X, f"{name}_X", model),
+        z=z_schema,
+        z_from_x=Z is None,
+        rotate=options.flag("rotate", rotate),
+        sparse=options.flag("sparse", sparse),
+        loc=locs,
+        scale=scales,
+        stacked=bool(outputs),
+    )
+    prior = build_prior(
+        description,
+        x,
+        z,
+        alpha=alpha,
+        beta=beta,
+        nu=nu,
+        lam=lam,
+        per_axis_scale=per_axis_scale,
+        split_prior=split_prior,
+        max_leaves=max_leaves,
+    )
+
+    # Nothing enters the model until every check has passed.
+    data_names = [
+        None if isinstance(value, Variable) else f"{name}_{table.argument}"
+        for value, table in zip(given, tables, strict=True)
+    ]
+    _check_names_free(name, model, *data_names)
+    for dim, length in zip(dims, (*outputs, len(x)), strict=False):
+        if dim not in model.dim_lengths:
+            model.add_coord(dim, length=length)
+    row_dim = dims[-1] if dims else f"{name}_row"
+    data = [
+        value if data_name is None else register_data(data_name, table, values, row_dim, model)
+        for value, data_name, table, values in zip(given, data_names, tables, (x, z), strict=False)
+    ]
+    names = tuple(tuple(table.names) if table.named else None for table in tables)
+    evaluation = EvaluateForest(outputs, names)
+    transform = WithFit(prior.packer.length, evaluation, data)
+    forest = model.register_rv(
+        ForestRV.from_prior(prior), f"{name}_forest", default_transform=transform
+    )
+    return pm.Deterministic(name, evaluation(forest, *data), dims=dims or None)

@@ -1,0 +1,122 @@
+"""A block of tree updates, which the caller may keep or undo as a whole."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pymc_ridgebart.forest.compiled import entry, inner, pasted, plain
+from pymc_ridgebart.forest.evaluation import list_tree
+from pymc_ridgebart.forest.lanes import LANES, store
+from pymc_ridgebart.forest.nodes import copy_nodes, copy_values
+from pymc_ridgebart.forest.routing import route
+from pymc_ridgebart.sampler.passes import LISTED, N_LISTED, PREVIOUS_END, PREVIOUS_IS_FINAL, SIGN
+from pymc_ridgebart.sampler.shared_moves import update_shared
+from pymc_ridgebart.sampler.state import Candidates, Pass, Settings, Trees
+from pymc_ridgebart.sampler.team import run_pass
+from pymc_ridgebart.sampler.update import update_tree
+
+
+class Backup(NamedTuple):
+    """A block's trees as they were before it, and which of them have rerouted their rows."""
+
+    nodes: np.ndarray
+    sizes: np.ndarray
+    shared: np.ndarray
+    rerouted: np.ndarray
+
+
+@inner
+def _copy_trees(visited: np.ndarray, source: Trees | Backup, target: Trees | Backup) -> None:
+    copy_values(source.shared, target.shared)
+    for index in visited:
+        target.sizes[index] = source.sizes[index]
+        copy_nodes(source.nodes[index], 0, source.sizes[index], target.nodes[index], 0)
+
+
+@pasted
+def _add_trees(trees: Trees, visited: np.ndarray, sign: int, n_ridges: int, work: Pass) -> None:
+    plan, slot = work.plan, plain(0)
+    for position, index in enumerate(visited):
+        slot = list_tree(trees.nodes[index, : trees.sizes[index]], n_ridges, work.ridges, slot)
+        plan[LISTED + 2 * position], plan[LISTED + 2 * position + 1] = trees.homes[index], slot
+    plan[SIGN], plan[N_LISTED] = sign, len(visited)
+    run_pass(work, trees.nodes[-1])
+    plan[SIGN] = 0
+
+
+@entry
+def run_block(
+    settings: Settings,
+    trees: Trees,
+    backup: Backup,
+    work: Pass,
+    candidates: Candidates,
+    level: np.ndarray,
+    fit: np.ndarray,
+    visits: np.ndarray,
+    power: float,
+    counts: np.ndarray,
+    rng: np.random.Generator,
+) -> float:
+    """Update trees in the order of ``visits``, and leave their new sum in ``work.fit``.
+
+    The log likelihood is ``power`` times the sum over rows of
+    ``level * f - work.weight * f**2 / 2``. Return its change from ``fit``. ``visits`` is part of a
+    permutation of the trees, or several whole ones, and the block is reversible if that order is
+    random.
+    """
+    n_trees, n_ridges = len(backup.sizes), settings.ridges.n_ridges
+    visited = visits[:n_trees]
+    _copy_trees(visited, trees, backup)
+    # A block of all trees adds them up afresh, so rounding never accumulates.
+    partial = len(visited) < n_trees
+    for block in range(len(fit)):
+        for lane in range(LANES):
+            work.pull[block, lane] = (
+                level[block, lane] - work.weight[block, lane] * fit[block, lane]
+            )
+            work.fit[block, lane] = fit[block, lane] if partial else 0.0
+    if partial:
+        _add_trees(trees, visited, plain(-1), n_ridges, work)
+
+    spare_nodes = 2 * settings.max_leaves - n_trees
+    for index in range(n_trees):
+        spare_nodes -= trees.sizes[index]
+        backup.rerouted[index] = False
+    work.plan[PREVIOUS_END] = 0
+    for position in range(len(visits) + 1):
+        # About once a sweep, and as likely after the last tree as before the first.
+        if settings.ridges.sparse and rng.random() * (n_trees + 1) < 1:
+            update_shared(settings, trees, rng)
+        if position == len(visits):
+            break
+        index = visits[position]
+        work.plan[PREVIOUS_IS_FINAL] = position > len(visits) - len(visited)
+        size = trees.sizes[index]
+        if update_tree(settings, trees, index, spare_nodes, power, work, candidates, counts, rng):
+            backup.rerouted[index] = True
+            spare_nodes -= trees.sizes[index] - size
+    _add_trees(trees, visits[-1:], plain(1), n_ridges, work)
+
+    change = 0.0
+    for block in range(len(fit)):
+        for lane in range(LANES):
+            old, new = fit[block, lane], work.fit[block, lane]
+            change += (new - old) * (
+                level[block, lane] - work.weight[block, lane] * (new + old) / 2
+            )
+    return power * change
+
+
+@entry
+def restore_trees(
+    trees: Trees, backup: Backup, x: np.ndarray, places: np.ndarray, visited: np.ndarray
+) -> None:
+    """Take the visited trees from the backup, and route the rows of those marked."""
+    _copy_trees(visited, backup, trees)
+    for index in visited:
+        if backup.rerouted[index]:
+            tree, own = trees.nodes[index, : trees.sizes[index]], places[trees.homes[index]]
+            for block in range(len(own)):
+                store(own, block, 0)
+            route(tree, plain(0), len(tree), x, own, plain(0), len(own))

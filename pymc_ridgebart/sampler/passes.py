@@ -1,0 +1,205 @@
+"""The loops over rows.
+
+A tree update reads the rows once. Chunk by chunk, the pass puts the previous tree back into the
+fit, takes this tree out, routes the proposal, and gathers every candidate leaf's statistics. A
+block of 32 rows that holds none of a leaf's rows costs that leaf one comparison.
+"""
+
+import numpy as np
+
+from pymc_ridgebart.forest.activations import COS, RELU, TANH
+from pymc_ridgebart.forest.compiled import inline, inner, pasted, plain
+from pymc_ridgebart.forest.evaluation import (
+    CHUNK_BLOCKS,
+    PLACE,
+    add_values,
+    feature,
+    tree_values,
+)
+from pymc_ridgebart.forest.lanes import any_lane, load, multiply_add, repeat, store, total, where
+from pymc_ridgebart.forest.nodes import MAX_LEAVES, OUTER
+from pymc_ridgebart.forest.routing import route
+from pymc_ridgebart.sampler.state import Pass
+
+# Entries of the plan.
+(
+    ACTIVATION,
+    N_RIDGES,
+    SIGN,  # 0 to score candidates, or 1 or -1 to add the listed trees to the fit.
+    PREVIOUS_HOME,
+    PREVIOUS_END,  # The previous tree's ridges fill the slots before this one.
+    PREVIOUS_IS_FINAL,  # 1 if the block will not visit it again, so that it joins the new fit.
+    HOME,
+    PROPOSAL_HOME,
+    N_OWN,  # Candidates before this one are the tree's own leaves,
+    N_PLACED,  # and those before this one hold the rows of one of them.
+    N_CANDIDATES,
+    SITE,  # The proposal replaces nodes SITE:OLD_END by its own SITE:NEW_END.
+    OLD_END,
+    NEW_END,
+    N_LISTED,
+    LISTED,  # From here on: each listed tree's home, and the end of its slots.
+) = range(16)
+
+
+@inline
+def candidate_slot(candidate: int, n_ridges: int) -> int:
+    """Return the slot of a candidate's first ridge. The previous tree's come before."""
+    return (MAX_LEAVES + candidate) * n_ridges
+
+
+@inline
+def _shift_pull(
+    work: Pass,
+    first: int,
+    end: int,
+    places: np.ndarray,
+    sign: float,
+    values: np.ndarray,
+    start: int,
+    stop: int,
+) -> None:
+    """Account for adding ``sign`` times a tree to the fit."""
+    tree_values(work.plan[ACTIVATION], work.ridges, first, end, places, work.z, values, start, stop)
+    for block in range(start, stop):
+        change = load(values, block - start) * -sign
+        store(
+            work.pull, block, multiply_add(change, load(work.weight, block), load(work.pull, block))
+        )
+
+
+@inline
+def _measure_ridge(
+    activation: int,
+    work: Pass,
+    slot: int,
+    places: np.ndarray,
+    own: bool,
+    sums: np.ndarray,
+    start: int,
+    stop: int,
+) -> None:
+    """Score a leaf of one ridge. The tree's own leaf leaves the fit in the same loop."""
+    place, outer = work.ridges.indices[slot, PLACE], work.ridges.weights[slot, OUTER]
+    moment, gram = repeat(0.0), repeat(0.0)
+    for block in range(start, stop):
+        inside = load(places, block) == place
+        if any_lane(inside):
+            value = where(inside, feature(activation, work.ridges, slot, work.z, block), 0.0)
+            weighted, pull = load(work.weight, block) * value, load(work.pull, block)
+            if own:
+                pull = multiply_add(weighted, outer, pull)
+                store(work.pull, block, pull)
+            moment = multiply_add(pull, value, moment)
+            gram = multiply_add(weighted, value, gram)
+    sums[0] += total(moment)
+    sums[1] += total(gram)
+
+
+@inline
+def _measure_ridges(
+    work: Pass,
+    slot: int,
+    places: np.ndarray,
+    scratch: np.ndarray,
+    sums: np.ndarray,
+    start: int,
+    stop: int,
+) -> None:
+    """Score a leaf: the features' products with the pull, then their lower Gram triangle."""
+    activation, n_ridges = work.plan[ACTIVATION], work.plan[N_RIDGES]
+    place, values = work.ridges.indices[slot, PLACE], scratch[len(sums) :]
+    for statistic in range(len(sums)):
+        store(scratch, statistic, 0.0)
+    for block in range(start, stop):
+        inside = load(places, block) == place
+        if not any_lane(inside):
+            continue
+        statistic = n_ridges
+        for ridge in range(n_ridges):
+            value = where(
+                inside, feature(activation, work.ridges, slot + ridge, work.z, block), 0.0
+            )
+            store(values, ridge, value)
+            store(scratch, ridge, multiply_add(load(work.pull, block), value, load(scratch, ridge)))
+            weighted = load(work.weight, block) * value
+            for other in range(ridge + 1):
+                gram = multiply_add(weighted, load(values, other), load(scratch, statistic))
+                store(scratch, statistic, gram)
+                statistic += 1
+    for statistic in range(len(sums)):
+        sums[statistic] += total(load(scratch, statistic))
+
+
+@inline
+def _place_proposal(work: Pass, proposal: np.ndarray, start: int, stop: int) -> None:
+    plan = work.plan
+    site, old_end, new_end = plan[SITE], plan[OLD_END], plan[NEW_END]
+    places, proposed = work.places[plan[HOME]], work.places[plan[PROPOSAL_HOME]]
+    for block in range(start, stop):
+        place = load(places, block)
+        moved = where(place < old_end, site, place + (new_end - old_end))
+        store(proposed, block, where(place < site, place, moved))
+    route(proposal, site, new_end, work.x, proposed, start, stop)
+
+
+@inner
+def _score_blocks(work: Pass, proposal: np.ndarray, segment: int, first: int, end: int) -> None:
+    plan, sums, scratch = work.plan, work.sums[segment], work.scratch[segment]
+    activation, n_ridges, n_own = plan[ACTIVATION], plan[N_RIDGES], plan[N_OWN]
+    for candidate in range(plan[N_CANDIDATES]):
+        for statistic in range(sums.shape[1]):
+            sums[candidate, statistic] = 0.0
+    for start in range(first, end, CHUNK_BLOCKS):
+        stop = min(start + CHUNK_BLOCKS, end)
+        places = work.places[plan[PREVIOUS_HOME]]
+        _shift_pull(work, plain(0), plan[PREVIOUS_END], places, 1.0, scratch, start, stop)
+        if plan[PREVIOUS_IS_FINAL]:
+            add_values(scratch, 1.0, work.fit, start, stop)
+        if n_ridges > 1:
+            own_first, own_end = candidate_slot(0, n_ridges), candidate_slot(n_own, n_ridges)
+            places = work.places[plan[HOME]]
+            _shift_pull(work, own_first, own_end, places, -1.0, scratch, start, stop)
+        if plan[N_CANDIDATES] > plan[N_PLACED]:
+            _place_proposal(work, proposal, start, stop)
+        for candidate in range(plan[N_CANDIDATES]):
+            places = work.places[plan[HOME if candidate < plan[N_PLACED] else PROPOSAL_HOME]]
+            slot, found, own = (
+                candidate_slot(candidate, n_ridges),
+                sums[candidate],
+                candidate < n_own,
+            )
+            if n_ridges > 1:
+                _measure_ridges(work, slot, places, scratch, found, start, stop)
+            elif activation == RELU:
+                _measure_ridge(plain(RELU), work, slot, places, own, found, start, stop)
+            elif activation == COS:
+                _measure_ridge(plain(COS), work, slot, places, own, found, start, stop)
+            elif activation == TANH:
+                _measure_ridge(plain(TANH), work, slot, places, own, found, start, stop)
+            else:
+                _measure_ridge(activation, work, slot, places, own, found, start, stop)
+
+
+@inner
+def _add_listed_trees(work: Pass, segment: int, first: int, end: int) -> None:
+    plan, values = work.plan, work.scratch[segment]
+    activation, sign = plan[ACTIVATION], float(plan[SIGN])
+    for start in range(first, end, CHUNK_BLOCKS):
+        stop, slot = min(start + CHUNK_BLOCKS, end), plain(0)
+        for entry in range(LISTED, LISTED + 2 * plan[N_LISTED], 2):
+            places, last = work.places[plan[entry]], plan[entry + 1]
+            tree_values(activation, work.ridges, slot, last, places, work.z, values, start, stop)
+            add_values(values, sign, work.fit, start, stop)
+            slot = last
+
+
+@pasted
+def run_segment(work: Pass, proposal: np.ndarray, segment: int) -> None:
+    """Carry out the plan on one segment of the rows."""
+    n_blocks, n_segments = len(work.pull), len(work.sums)
+    first, end = segment * n_blocks // n_segments, (segment + 1) * n_blocks // n_segments
+    if work.plan[SIGN]:
+        _add_listed_trees(work, segment, first, end)
+    else:
+        _score_blocks(work, proposal, segment, first, end)

@@ -1,0 +1,91 @@
+"""Updates of a sparse prior's shared parameters, none of which changes the fit.
+
+Given the trees they are independent, and each update is reversible, so the three together are.
+"""
+
+import math
+
+import numpy as np
+
+from pymc_ridgebart.forest.compiled import inner, pasted
+from pymc_ridgebart.forest.nodes import (
+    COLUMN,
+    CONCENTRATION,
+    OUTER,
+    PROBABILITIES,
+    SLOPES,
+    TAU_FACTOR,
+    copy_values,
+    is_leaf,
+    ridge_start,
+)
+from pymc_ridgebart.forest.rule_prior import available_weight
+from pymc_ridgebart.forest.sparse_prior import (
+    concentration_log_density,
+    draw_inclusion,
+    draw_probabilities,
+)
+from pymc_ridgebart.sampler.state import Settings, Trees
+
+_CONCENTRATION_STEP = 0.7
+
+
+@pasted
+def _tally(settings: Settings, trees: Trees, tally: np.ndarray) -> tuple[int, float]:
+    """Count each column's rules and ridges. Return the ridges, and their outer weights' squares."""
+    n_smooth, n_ridges, squares = settings.ridges.n_smooth, 0, 0.0
+    for field in range(len(tally)):
+        tally[field] = 0.0
+    for index, size in enumerate(trees.sizes):
+        tree = trees.nodes[index]
+        for node in range(size):
+            if not is_leaf(tree, node):
+                tally[PROBABILITIES + int(tree[node, COLUMN])] += 1
+                continue
+            for ridge in range(settings.ridges.n_ridges):
+                start = ridge_start(n_smooth, ridge)
+                n_ridges += 1
+                squares += tree[node, start + OUTER] ** 2
+                for axis in range(n_smooth):
+                    tally[len(tally) - n_smooth + axis] += tree[node, start + SLOPES + axis] != 0
+    return n_ridges, squares
+
+
+@pasted
+def _update_probabilities(
+    settings: Settings, trees: Trees, proposed: np.ndarray, rng: np.random.Generator
+) -> None:
+    """Step the concentration with the probabilities integrated out, and redraw them with it."""
+    shared, weights, counts = trees.shared, settings.column_weights, proposed[PROBABILITIES:]
+    factor = math.exp(_CONCENTRATION_STEP * rng.standard_normal())
+    proposed[CONCENTRATION] = shared[CONCENTRATION] * factor
+    log_ratio = concentration_log_density(proposed[CONCENTRATION], weights, counts)
+    log_ratio -= concentration_log_density(shared[CONCENTRATION], weights, counts)
+    draw_probabilities(weights, proposed, rng)
+    # The draw is conjugate but for rules below which a column of labels has run out.
+    for index, size in enumerate(trees.sizes):
+        tree = trees.nodes[index]
+        for node in range(1, size):
+            if not is_leaf(tree, node):
+                before = available_weight(settings.rules, shared, tree, node)
+                log_ratio += math.log(
+                    before / available_weight(settings.rules, proposed, tree, node)
+                )
+    if log_ratio > -rng.standard_exponential():
+        copy_values(proposed[CONCENTRATION : PROBABILITIES + len(weights)], shared[CONCENTRATION:])
+
+
+@inner
+def update_shared(settings: Settings, trees: Trees, rng: np.random.Generator) -> None:
+    """Update tau, the rules' column probabilities and the slopes' inclusion probabilities."""
+    shared, tally, n_smooth = trees.shared, trees.tally, settings.ridges.n_smooth
+    n_ridges, squares = _tally(settings, trees, tally)
+    for field in range(len(shared) - n_smooth, len(shared)):
+        shared[field] = draw_inclusion(n_smooth, tally[field], n_ridges - tally[field], rng)
+    _update_probabilities(settings, trees, tally, rng)
+
+    # Propose tau as if its logarithm had a flat prior, and accept by the prior that it has.
+    factor = math.sqrt(squares / 2 / rng.standard_gamma(n_ridges / 2)) / settings.tau
+    log_ratio = (math.log(shared[TAU_FACTOR]) ** 2 - math.log(factor) ** 2) / 2
+    if log_ratio > -rng.standard_exponential():
+        shared[TAU_FACTOR] = factor

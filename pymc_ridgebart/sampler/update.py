@@ -1,0 +1,206 @@
+"""The update of one tree: propose, score in one pass, accept, and draw the outer weights.
+
+The move on the tree and the moves on its other leaves touch different rows, and each is
+reversible, so the whole update is.
+"""
+
+import math
+
+import numpy as np
+
+from pymc_ridgebart.forest.compiled import inline, pasted, plain
+from pymc_ridgebart.forest.evaluation import list_leaf, list_tree
+from pymc_ridgebart.forest.nodes import (
+    MAX_NODES,
+    RIDGES,
+    TAU_FACTOR,
+    copy_nodes,
+    copy_values,
+    is_leaf,
+    subtree_end,
+)
+from pymc_ridgebart.sampler import passes
+from pymc_ridgebart.sampler.conjugate import draw_outer_weights, log_evidence
+from pymc_ridgebart.sampler.leaf_moves import choose_leaf, offer_leaves
+from pymc_ridgebart.sampler.moves import ACCEPTED, NO_MOVE, NUDGE, OUT_OF_ROOM, TRIED
+from pymc_ridgebart.sampler.passes import (
+    N_CANDIDATES,
+    N_OWN,
+    N_PLACED,
+    NEW_END,
+    OLD_END,
+    SITE,
+    candidate_slot,
+)
+from pymc_ridgebart.sampler.state import Candidates, Pass, Settings, Trees
+from pymc_ridgebart.sampler.team import run_pass
+from pymc_ridgebart.sampler.tree_moves import NO_SITE, propose_tree
+
+_MOVE, _FIRST, _END = range(3)  # Columns of `Candidates.offers`.
+
+
+@inline
+def _draw_move(chances: np.ndarray, first: int, end: int, rng: np.random.Generator) -> int:
+    remaining = rng.random()
+    for move in range(first, end):
+        remaining -= chances[move]
+        if remaining < 0:
+            return move
+    return NO_MOVE
+
+
+@inline
+def _list_leaves(
+    tree: np.ndarray, first: int, end: int, candidate: int, n_ridges: int, work: Pass
+) -> int:
+    for node in range(first, end):
+        if is_leaf(tree, node):
+            list_leaf(tree[node], node, n_ridges, work.ridges, candidate_slot(candidate, n_ridges))
+            candidate += 1
+    return candidate
+
+
+@pasted
+def _list_candidates(
+    settings: Settings,
+    shared: np.ndarray,
+    tree: np.ndarray,
+    proposal: np.ndarray,
+    work: Pass,
+    candidates: Candidates,
+    rng: np.random.Generator,
+) -> None:
+    """List the tree's leaves, offers for those outside the site, and the proposal's leaves."""
+    plan, prior, offers = work.plan, settings.ridges, candidates.offers
+    count = plan[N_OWN] = _list_leaves(tree, 0, len(tree), 0, prior.n_ridges, work)
+    for node in range(len(tree)):
+        offers[node, _MOVE] = NO_MOVE
+        if not is_leaf(tree, node) or plan[SITE] <= node < plan[OLD_END]:
+            continue
+        move = _draw_move(settings.chances, NUDGE, len(settings.chances), rng)
+        if move == NO_MOVE:
+            continue
+        offered = candidates.leaves[count:]
+        end = count + offer_leaves(
+            move, prior, shared, tree[node], settings.n_particles, settings.step, offered, rng
+        )
+        offers[node, _MOVE], offers[node, _FIRST], offers[node, _END] = move, count, end
+        for candidate in range(count, end):
+            slot = candidate_slot(candidate, prior.n_ridges)
+            list_leaf(candidates.leaves[candidate], node, prior.n_ridges, work.ridges, slot)
+        count = end
+    plan[N_PLACED] = count
+    plan[N_CANDIDATES] = _list_leaves(
+        proposal, plan[SITE], plan[NEW_END], count, prior.n_ridges, work
+    )
+
+
+@inline
+def _weigh_candidates(
+    work: Pass, n_ridges: int, tau: float, power: float, evidence: np.ndarray
+) -> None:
+    sums = work.sums
+    for candidate in range(work.plan[N_CANDIDATES]):
+        for statistic in range(sums.shape[2]):
+            total = 0.0
+            for segment in range(len(sums)):
+                total += sums[segment, candidate, statistic]
+            sums[0, candidate, statistic] = power * total
+        evidence[candidate] = log_evidence(sums[0, candidate], n_ridges, tau)
+
+
+@inline
+def _settle_leaves(
+    settings: Settings,
+    tree: np.ndarray,
+    work: Pass,
+    candidates: Candidates,
+    counts: np.ndarray,
+    rng: np.random.Generator,
+) -> float:
+    """Decide each leaf's own move and draw its outer weights. Return the site's evidence."""
+    prior, offers, own, site_evidence = settings.ridges, candidates.offers, plain(0), 0.0
+    for node in range(len(tree)):
+        if not is_leaf(tree, node):
+            continue
+        chosen, move = own, offers[node, _MOVE]
+        if move != NO_MOVE:
+            first, end = offers[node, _FIRST], offers[node, _END]
+            chosen = choose_leaf(move, candidates.evidence, own, first, end, rng)
+            counts[move, TRIED] += 1
+            if chosen != own:
+                counts[move, ACCEPTED] += 1
+                copy_values(candidates.leaves[chosen, RIDGES:], tree[node, RIDGES:])
+        if work.plan[SITE] <= node < work.plan[OLD_END]:
+            site_evidence += candidates.evidence[own]
+        draw_outer_weights(work.sums[0, chosen], prior.n_ridges, prior.n_smooth, tree[node], rng)
+        own += 1
+    return site_evidence
+
+
+@inline
+def _adopt_proposal(
+    settings: Settings, trees: Trees, index: int, work: Pass, rng: np.random.Generator
+) -> None:
+    plan, prior = work.plan, settings.ridges
+    tree, proposal, candidate = trees.nodes[index], trees.nodes[-1], plan[N_PLACED]
+    for node in range(plan[SITE], plan[NEW_END]):
+        if is_leaf(proposal, node):
+            factored = work.sums[0, candidate]
+            draw_outer_weights(factored, prior.n_ridges, prior.n_smooth, proposal[node], rng)
+            candidate += 1
+    # The leaves after the site have moved since the proposal copied them.
+    copy_nodes(tree, plan[OLD_END], trees.sizes[index], proposal, plan[NEW_END])
+    trees.sizes[index] += plan[NEW_END] - plan[OLD_END]
+    copy_nodes(proposal, plan[SITE], trees.sizes[index], tree, plan[SITE])
+    trees.homes[index], trees.homes[-1] = trees.homes[-1], trees.homes[index]
+
+
+@pasted
+def update_tree(
+    settings: Settings,
+    trees: Trees,
+    index: int,
+    spare_nodes: int,
+    power: float,
+    work: Pass,
+    candidates: Candidates,
+    counts: np.ndarray,
+    rng: np.random.Generator,
+) -> bool:
+    """Update a tree, with ``spare_nodes`` left in the pool. Return whether a proposal replaced it.
+
+    The tree is left out of ``work.pull``, and listed for the next pass to put back.
+    """
+    plan, n_ridges = work.plan, settings.ridges.n_ridges
+    tree, proposal = trees.nodes[index, : trees.sizes[index]], trees.nodes[-1]
+
+    move = max(_draw_move(settings.chances, 0, NUDGE, rng), 0)
+    site, size, log_ratio = propose_tree(move, settings, trees.shared, tree, proposal, rng)
+    counts[move, TRIED] += site != NO_SITE
+    out_of_room = size > min(MAX_NODES, len(tree) + spare_nodes)
+    counts[move, OUT_OF_ROOM] += out_of_room
+    if site == NO_SITE or out_of_room or log_ratio == -math.inf:
+        plan[SITE] = plan[OLD_END] = plan[NEW_END] = 0
+    else:
+        plan[SITE], plan[OLD_END] = site, subtree_end(tree, site)
+        plan[NEW_END] = plan[OLD_END] + size - len(tree)
+    _list_candidates(settings, trees.shared, tree, proposal, work, candidates, rng)
+
+    plan[passes.HOME], plan[passes.PROPOSAL_HOME] = trees.homes[index], trees.homes[-1]
+    run_pass(work, proposal)
+    tau = settings.tau * trees.shared[TAU_FACTOR]
+    _weigh_candidates(work, n_ridges, tau, power, candidates.evidence)
+
+    log_ratio -= _settle_leaves(settings, tree, work, candidates, counts, rng)
+    for candidate in range(plan[N_PLACED], plan[N_CANDIDATES]):
+        log_ratio += candidates.evidence[candidate]
+    accepted = plan[NEW_END] > 0 and log_ratio > -rng.standard_exponential()
+    if accepted:
+        counts[move, ACCEPTED] += 1
+        _adopt_proposal(settings, trees, index, work, rng)
+
+    tree = trees.nodes[index, : trees.sizes[index]]
+    plan[passes.PREVIOUS_END] = list_tree(tree, n_ridges, work.ridges, plain(0))
+    plan[passes.PREVIOUS_HOME] = trees.homes[index]
+    return accepted
