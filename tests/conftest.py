@@ -1,0 +1,43 @@
+import logging
+
+import matplotlib
+import pymc  # noqa: F401  (sets up its logger)
+import pytensor
+import pytest
+from hypothesis import settings
+from pytensor.compile.mode import Mode
+
+from tests.support.fits import small_fit
+
+matplotlib.use("Agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+logging.getLogger("pymc").setLevel(logging.WARNING)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--native", action="store_true", help="compile every model, as users do")
+
+
+def _interpreted():
+    # Fused operations would be run element by element in Python.
+    mode = Mode(linker="vm", optimizer="fast_run").excluding("fusion", "cxx_only", "BlasOpt")
+    return pytensor.config.change_flags(cxx="", mode=mode)
+
+
+def pytest_sessionstart(session):
+    # Compile the kernels once, before parallel workers each do so.
+    if not hasattr(session.config, "workerinput") and not session.config.option.collectonly:
+        with _interpreted():
+            small_fit(draws=2)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _backend(request):
+    """Interpret graphs, unless a module is marked `native`: compiling outlasts most tests."""
+    if request.config.getoption("native") or request.node.get_closest_marker("native"):
+        yield
+    else:
+        with _interpreted(), pytest.MonkeyPatch.context() as patch:
+            patch.setenv("PYTENSOR_FLAGS", "cxx=,linker=vm,optimizer_excluding=fusion")
+            yield

@@ -1,0 +1,63 @@
+"""Simulation-based calibration of a forest beside group effects, under Student-t noise."""
+
+import numpy as np
+import pymc as pm
+from scipy import stats
+
+import pymc_ridgebart as pmr
+from tests.support.fits import sample
+from tests.support.prior_sampler import draw_prior
+
+N_ROWS, N_GROUPS, KEPT = 24, 4, 19
+PRIOR = {"m": 3, "categorical": [2]}
+
+
+def _quantities(f, effect, sigma, group_scale, y):
+    log_likelihood = stats.t.logpdf(y, 4, f + effect, sigma[:, None]).sum(1)
+    fits = {f"fit at row {row}": f[:, row] for row in (0, 11, 23)}
+    return fits | {"log-likelihood": log_likelihood, "sigma": sigma, "group scale": group_scale}
+
+
+def simulate_ranks(replications, draws, seed):
+    """Return, by quantity, the truth's rank among `KEPT` thinned draws in each replication."""
+    design = np.random.default_rng(0)
+    x = np.c_[design.random((N_ROWS, 2)), design.integers(3, size=N_ROWS)]
+    x[::5, 1] = np.nan
+    z, group = design.random((N_ROWS, 1)), np.arange(N_ROWS) % N_GROUPS
+    with pm.Model() as model:
+        scale = pm.HalfNormal("group_scale", 0.5)
+        effect = pm.Deterministic("effect", (scale * pm.Normal("raw", shape=N_GROUPS))[group])
+        mean = pmr.RidgeBART("mu", x, z, **PRIOR) + effect
+        observed = pm.Data("observed", np.zeros(N_ROWS))
+        pm.StudentT("y", nu=4, mu=mean, sigma=pm.LogNormal("sigma", -0.5, 0.4), observed=observed)
+        steps = [pmr.PGRidgeBART(), pm.NUTS([model["raw"], scale, model["sigma"]])]
+    untuned = [step.sampling_state for step in steps]
+
+    rng, ranks = np.random.default_rng(seed), []
+    for _ in range(replications):
+        f, _ = draw_prior(x, z, 1, rng, **PRIOR)
+        sigma, group_scale = rng.lognormal(-0.5, 0.4, 1), abs(rng.normal(0, 0.5, 1))
+        effect = rng.normal(0, group_scale, N_GROUPS)[group]
+        y = f[0] + effect + sigma * rng.standard_t(4, N_ROWS)
+        model.set_data("observed", y)
+        for step, state in zip(steps, untuned, strict=True):
+            step.sampling_state = state
+        idata = sample(
+            draws, tune=120, step=list(steps), model=model, random_seed=rng.integers(2**30)
+        )
+        kept = idata.posterior.isel(chain=0, draw=np.linspace(0, draws - 1, KEPT).astype(int))
+        names = ("mu", "effect", "sigma", "group_scale")
+        found = _quantities(*(kept[name].values for name in names), y)
+        truth = _quantities(f, effect, sigma, group_scale, y)
+        ranks.append({name: int((found[name] < truth[name]).sum()) for name in truth})
+    return {name: np.array([one[name] for one in ranks]) for name in ranks[0]}
+
+
+def departures(ranks):
+    """Return how many standard errors the ranks' mean and variance are from the uniform's."""
+    uniform = np.arange(KEPT + 1) - KEPT / 2
+    return [
+        (((ranks - KEPT / 2) ** power).mean() - (uniform**power).mean())
+        / ((uniform**power).std() / np.sqrt(len(ranks)))
+        for power in (1, 2)
+    ]

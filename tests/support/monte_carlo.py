@@ -1,0 +1,62 @@
+"""Comparing a chain with independent draws, within Monte Carlo error."""
+
+import arviz as az
+import numpy as np
+import xarray as xr
+
+from pymc_ridgebart.forest import nodes as fields
+from pymc_ridgebart.forest.storage import unpack
+from tests.support.prior_sampler import leaf_summaries, rule_summaries, shared_summaries
+
+# The suite makes some 2,000 comparisons. A right sampler fails one of them in 1 run of 70.
+STANDARD_ERRORS = 4.5
+
+
+def summarise_forests(vectors):
+    """Return for stored forests what `draw_prior` returns for its own."""
+    about, _ = unpack(vectors[0])
+    forests = [unpack(vector, about)[1][0] for vector in vectors]
+    nodes = np.concatenate([forest.nodes for forest in forests])
+    owner = np.repeat(np.arange(len(forests)), [len(forest.nodes) for forest in forests])
+    is_leaf = nodes[:, fields.COLUMN] == fields.LEAF
+    end = fields.RIDGES + about.n_ridges * (2 + about.n_smooth)
+    ridges = nodes[is_leaf, fields.RIDGES : end].reshape(is_leaf.sum(), about.n_ridges, -1)
+    depth, column, kind, cut = nodes[~is_leaf, : fields.RIDGES].T
+    n_columns = len(about.x.columns)
+    on_leaves = leaf_summaries(ridges[..., 0], ridges[..., 1], ridges[..., 2:]) | {"leaves": None}
+    on_rules = rule_summaries(column, cut, kind == 1, kind != 2, depth, n_columns)
+    found = {
+        name: np.bincount(owner[rows], values, len(forests))
+        for rows, summaries in ((is_leaf, on_leaves), (~is_leaf, on_rules))
+        for name, values in summaries.items()
+    }
+    found["depth"] = np.array([forest.nodes[:, fields.DEPTH].max() for forest in forests])
+    if about.sparse:
+        shared = np.array([forest.shared for forest in forests])
+        found |= shared_summaries(*shared[:, :2].T, *np.split(shared[:, 2:], [n_columns], axis=1))
+    return found
+
+
+def effective_size(values):
+    """Return the number of independent draws that one chain's mean is worth."""
+    if np.ptp(values) == 0:
+        return len(values)
+    dataset = xr.Dataset({"value": (("chain", "draw"), values[None])})
+    return az.ess(dataset, method="mean")["value"].item()
+
+
+def assert_same_means(chain, reference, weights=None):
+    """Compare every statistic of a chain with its mean over weighted independent draws."""
+    assert set(chain) == set(reference)
+    count = len(next(iter(reference.values())))
+    weights = np.full(count, 1 / count) if weights is None else weights / weights.sum()
+    wrong = {}
+    for name, values in reference.items():
+        expected, draws = weights @ values, np.asarray(chain[name], float)
+        squares, found = (values - expected) ** 2, draws.mean()
+        # The variance is the reference's: a chain that has by chance seen little of a long tail
+        # would understate its own error along with its mean.
+        error = np.sqrt(weights @ squares / effective_size(draws) + weights**2 @ squares)
+        if not abs(found - expected) <= STANDARD_ERRORS * error + 1e-9:
+            wrong[name] = f"{found:.4f} against {expected:.4f}, error {error:.4f}"
+    assert not wrong, wrong

@@ -1,0 +1,16 @@
+"""A problem small enough for importance sampling, with every kind of column."""
+
+import numpy as np
+
+# Columns: a number, a number with missing values, and three labels.
+X = np.array(
+    [
+        [0.05, 3.0, 1],
+        [0.20, np.nan, 2],
+        [0.45, 1.0, 3],
+        [0.50, 7.0, 1],
+        [0.75, np.nan, 3],
+        [0.95, 4.0, 2],
+    ]
+)
+Z = np.array([[0.0, 5.0], [0.9, 2.0], [0.3, 1.0], [1.0, 4.5], [0.6, 3.0], [0.1, 2.5]])

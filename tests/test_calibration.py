@@ -1,0 +1,13 @@
+"""A small simulation-based calibration. tests/benchmarks/calibration.py runs a large one."""
+
+import numpy as np
+import pytest
+
+from tests.support.calibration import departures, simulate_ranks
+
+pytestmark = pytest.mark.native
+
+
+def test_ranks_are_uniform():
+    found = {name: departures(ranks) for name, ranks in simulate_ranks(30, 110, seed=1).items()}
+    assert np.abs(list(found.values())).max() < 3.5, found  # Twelve comparisons: 1 run in 180.

@@ -1,0 +1,57 @@
+"""Chains and folds on a Dask cluster of local processes."""
+
+import os
+
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+
+import pymc_ridgebart as pmr
+from tests.support.fits import normal_model, sample, small_table
+
+pytestmark = pytest.mark.pymc
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(host="127.0.0.1", processes=True, **options) as cluster,
+        Client(cluster) as found,
+    ):
+        yield found
+
+
+def _assert_same_draws(remote, model, chains):
+    local = sample(10, chains=chains, random_seed=7, model=model)
+    assert list(remote.sample_stats["chain"]) == list(range(chains))
+    assert "mu_X" in remote.constant_data
+    for name in ("mu_forest", "mu", "sigma"):
+        np.testing.assert_array_equal(remote.posterior[name], local.posterior[name])
+
+
+def test_folds_match_local_runs(client):
+    folds = [normal_model(*small_table(40, seed)) for seed in (1, 2)]
+    results = pmr.sample_distributed(client, folds, chains=2, draws=10, tune=10, random_seed=7)
+    for result, model in zip(results, folds, strict=True):
+        _assert_same_draws(result, model, chains=2)
+
+
+def test_a_killed_worker_costs_a_retry(client, tmp_path):
+    marker = tmp_path / "died"
+
+    def die_once(trace, draw):
+        if draw.draw_idx == 12 and not marker.exists():
+            marker.touch()
+            os._exit(1)
+
+    with normal_model(*small_table(40)) as model:
+        options = {"draws": 10, "tune": 10, "random_seed": 7, "callback": die_once}
+        result = pmr.sample_distributed(client, chains=3, **options)
+    assert marker.exists()
+    _assert_same_draws(result, model, chains=3)
+
+
+def test_settings_that_cannot_apply_are_refused():
+    with pytest.raises(TypeError, match="does not take cores="):
+        pmr.sample_distributed(None, cores=2)

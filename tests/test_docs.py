@@ -1,0 +1,38 @@
+"""The code in the README and the docs runs, with short chains."""
+
+import re
+from pathlib import Path
+
+import pymc as pm
+import pytest
+
+import pymc_ridgebart as pmr
+
+ROOT = Path(__file__).parent.parent
+PAGES = [
+    page
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    if page.exists() and "```python" in page.read_text()
+]
+
+
+@pytest.mark.filterwarnings("ignore::pymc.exceptions.ImputationWarning")
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_page(page, monkeypatch, tmp_path):
+    sample, build, traces, models = pm.sample, pm.Model.__init__, [], []
+    short = {"draws": 3, "tune": 0, "cores": 1, "progressbar": False, "pgridgebart": {"sweeps": 1}}
+    monkeypatch.setattr(
+        pm, "sample", lambda **given: traces.append(sample(**short | given)) or traces[-1]
+    )
+    monkeypatch.setattr(
+        pm.Model, "__init__", lambda self, *a, **k: models.append(self) or build(self, *a, **k)
+    )
+    monkeypatch.chdir(tmp_path)
+    blocks = re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)
+    # tests/test_distributed.py starts a cluster already.
+    exec("\n".join(block for block in blocks if "dask.distributed" not in block), {})
+    assert models
+    if not traces:  # Recipes stop short of sampling.
+        for model in models:
+            step = pmr.PGRidgeBART(model=model)
+            assert step.step(model.initial_point())[1][0]["mean_leaves"] >= 1

@@ -1,0 +1,47 @@
+"""Variable selection, and the shares that show it."""
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+
+import pymc_ridgebart as pmr
+from tests.support import oracle
+from tests.support.fits import normal_model, sample, small_table
+
+
+def _nodes(tree):
+    return [tree, *_nodes(tree["left"]), *_nodes(tree["right"])] if "cut" in tree else [tree]
+
+
+@pytest.mark.parametrize("sparse", [False, True])
+def test_shares_match_a_count_by_the_oracle(sparse):
+    x, z, _ = small_table(30)
+    with pm.Model():
+        pmr.RidgeBART(
+            "mu", x, x[["age"]].assign(months=z), n_ridges=2, sparse=sparse, shape=(2, 30)
+        )
+        idata = pm.sample_prior_predictive(3, random_seed=1)
+    found = pmr.variable_importance(idata)
+    assert found["rules"].dims == ("chain", "draw", "output", "column")
+    assert list(found["column"]) == ["age", "clinic", "dose", "months"]
+
+    _, outputs = oracle.read(idata.prior["mu_forest"].values[0, 2])
+    nodes = [node for tree in outputs[1] for node in _nodes(tree)]
+    columns = [node["column"] for node in nodes if "cut" in node]
+    slopes = [row for node in nodes if "slopes" in node for row in node["slopes"] if row.any()]
+    age, months = np.mean([row**2 / (row @ row) for row in slopes], axis=0)
+    np.testing.assert_allclose(
+        found["rules"][0, 2, 1], np.bincount(columns, minlength=4) / len(columns)
+    )
+    np.testing.assert_allclose(found["ridges"][0, 2, 1], [age, 0, 0, months])
+
+
+def test_the_sparse_prior_finds_the_columns_that_matter():
+    rng = np.random.default_rng(0)
+    x = pd.DataFrame(rng.uniform(-1, 1, (300, 20))).add_prefix("v")
+    y = rng.normal(2 * (x["v3"] > 0) + np.sin(3 * x["v11"]), 0.2)
+    idata = sample(200, model=normal_model(x, None, y, m=20, sparse=True))
+    shares = pmr.variable_importance(idata).mean(("chain", "draw"))
+    assert shares["ridges"].idxmax() == "v11"
+    assert shares["rules"].sel(column=["v3", "v11"]).sum() > 0.5  # Against 0.1 with no selection.

@@ -1,0 +1,127 @@
+"""The posterior on six rows, against two million independent prior draws weighted by likelihood."""
+
+from functools import lru_cache
+
+import numpy as np
+import pymc as pm
+import pytest
+from scipy import special
+
+import pymc_ridgebart as pmr
+from pymc_ridgebart.sampler.moves import OPTIONAL_MOVES
+from tests.support.black_box import BlackBox
+from tests.support.fits import sample
+from tests.support.monte_carlo import assert_same_means, summarise_forests
+from tests.support.prior_sampler import draw_prior
+from tests.support.tiny import X, Z
+
+pytestmark = pytest.mark.native
+REAL = np.array([1.6, -1.1, 0.3, 2.0, -0.4, -1.5])
+BINARY = np.array([1, 0, 1, 1, 0, 0])
+COUNTS = np.array([6, 0, 1, 4, 0, 0])
+PRIORS = {
+    # Slopes with eight degrees of freedom give the ReLU's variance a Monte Carlo error.
+    "relu": {"m": 2, "nu": 8.0},
+    "tanh": {"m": 1, "activation": "tanh", "per_axis_scale": True, "scale": 1.5},
+    "cos": {"m": 2, "activation": "cos", "rotate": True},
+    "sigmoid": {"m": 1, "activation": "sigmoid", "n_ridges": 3, "scale": 2.0, "loc": 0.3},
+    "sparse": {"m": 2, "activation": "tanh", "sparse": True},
+    "constant": {"m": 3, "activation": "constant"},
+}
+
+
+def _forest(name, prior):
+    return pmr.RidgeBART(name, X, Z, categorical=[2], **PRIORS[prior])
+
+
+def _sigma():
+    return pm.LogNormal("sigma", -0.4, 0.4)
+
+
+def _poisson(f):
+    return (COUNTS * f - np.exp(f)).sum(-1)
+
+
+def _normal(f, sigma):
+    return (-0.5 * ((REAL - f) / sigma) ** 2 - np.log(sigma)).sum(1)
+
+
+# For each: its term in a model, and its logarithm in NumPy.
+LIKELIHOODS = {
+    "normal": (lambda mu: pm.Normal("y", mu, _sigma(), observed=REAL), _normal),
+    "student": (
+        lambda mu: pm.StudentT("y", nu=3, mu=mu, sigma=_sigma(), observed=REAL),
+        lambda f, sigma: (-2 * np.log1p(((REAL - f) / sigma) ** 2 / 3) - np.log(sigma)).sum(1),
+    ),
+    "bernoulli": (
+        lambda mu: pm.Bernoulli("y", logit_p=2 * mu, observed=BINARY),
+        lambda f, _: special.log_expit(2 * f * (2 * BINARY - 1)).sum(1),
+    ),
+    "poisson": (lambda mu: pm.Poisson("y", np.exp(mu), observed=COUNTS), lambda f, _: _poisson(f)),
+    "log noise": (
+        lambda mu: pm.Normal("y", 0, np.exp(2 * mu), observed=REAL),
+        lambda f, _: (-2 * f - 0.5 * REAL**2 * np.exp(-4 * f)).sum(1),
+    ),
+    # Its neighbour among the prior draws is an independent draw of the second forest.
+    "second forest": (
+        lambda mu: pm.Normal(
+            "y", mu, np.exp(0.3 + _forest("noise", "constant") / 2), observed=REAL
+        ),
+        lambda f, _: _normal(f, np.exp(0.3 + np.roll(f, 1, axis=0) / 2)),
+    ),
+    "no gradient": (lambda mu: pm.Potential("y", BlackBox(_poisson)(mu)), lambda f, _: _poisson(f)),
+    "nan below a bound": (
+        lambda mu: pm.Potential("y", (COUNTS * np.log(mu + 1) - mu).sum()),
+        lambda f, _: np.where((f > -1).all(1), (COUNTS * np.log(abs(f + 1)) - f).sum(1), -np.inf),
+    ),
+}
+ON_CONSTANT = ("log noise", "second forest")
+SAMPLERS = [
+    *(("relu", likelihood, "all") for likelihood in LIKELIHOODS if likelihood not in ON_CONSTANT),
+    ("relu", "normal", "paper"),
+    *(("tanh", "poisson", [move]) for move in OPTIONAL_MOVES),
+    ("cos", "student", "all"),
+    ("cos", "poisson", "all"),
+    ("sigmoid", "normal", "all"),
+    ("sigmoid", "bernoulli", "all"),
+    ("sparse", "bernoulli", "all"),
+    ("sparse", "poisson", "all"),
+    ("constant", "poisson", "all"),
+    *(("constant", likelihood, "all") for likelihood in ON_CONSTANT),
+]
+
+
+@lru_cache(maxsize=1)
+def _prior_draws(prior):
+    rng = np.random.default_rng(0)
+    parts = [draw_prior(X, Z, 50_000, rng, categorical=[2], **PRIORS[prior]) for _ in range(40)]
+    f = np.concatenate([f for f, _ in parts])
+    summaries = {name: np.concatenate([found[name] for _, found in parts]) for name in parts[0][1]}
+    return f, summaries, rng.lognormal(-0.4, 0.4, len(f))
+
+
+def _compare(draws, f, summaries, sigma, log_weights):
+    weights = np.exp(log_weights - log_weights.max())
+    weights /= weights.sum()
+    assert 1 / (weights @ weights) > 2000, "the reference is too noisy to test against"
+    chain, reference = summarise_forests(draws["mu_forest"].values[0]), dict(summaries)
+    pairs = {f"f[{row}]": (draws["mu"].values[0, :, row], f[:, row]) for row in range(len(X))}
+    pairs["leaves"] = chain["leaves"], reference["leaves"]
+    if "sigma" in draws:
+        pairs["sigma"] = draws["sigma"].values[0], sigma
+    for name, (found, expected) in pairs.items():
+        centre = weights @ expected
+        chain |= {name: found, f"variance of {name}": (found - centre) ** 2}
+        reference |= {name: expected, f"variance of {name}": (expected - centre) ** 2}
+    assert_same_means(chain, reference, weights)
+
+
+@pytest.mark.filterwarnings("ignore:The density of 'mu' has no gradient", "ignore::RuntimeWarning")
+@pytest.mark.parametrize(("prior", "likelihood", "moves"), SAMPLERS, ids=str)
+def test_posterior(prior, likelihood, moves):
+    observe, log_likelihood = LIKELIHOODS[likelihood]
+    with pm.Model():
+        observe(_forest("mu", prior))
+        draws = sample(3000, tune=300, pgridgebart={"moves": moves}).posterior
+    f, summaries, sigma = _prior_draws(prior)
+    _compare(draws, f, summaries, sigma, log_likelihood(f, sigma[:, None]))
