@@ -80,6 +80,7 @@ SAMPLERS = [
     *(("relu", likelihood, "all") for likelihood in LIKELIHOODS if likelihood not in ON_CONSTANT),
     ("relu", "normal", "paper"),
     *(("tanh", "poisson", [move]) for move in OPTIONAL_MOVES),
+    ("relu", "poisson", ["glide"]),
     ("cos", "student", "all"),
     ("cos", "poisson", "all"),
     ("sigmoid", "normal", "all"),
@@ -122,6 +123,10 @@ def test_posterior(prior, likelihood, moves):
     observe, log_likelihood = LIKELIHOODS[likelihood]
     with pm.Model():
         observe(_forest("mu", prior))
-        draws = sample(3000, tune=300, pgridgebart={"moves": moves}).posterior
+        idata = sample(3000, tune=300, pgridgebart={"moves": moves})
+    draws, glides = idata.posterior, idata.sample_stats["accept_glide"]
+    if prior != "constant" and (moves == "all" or "glide" in moves):
+        assert glides.count() > 300
+        assert glides.mean() > 0.3
     f, summaries, sigma = _prior_draws(prior)
     _compare(draws, f, summaries, sigma, log_likelihood(f, sigma[:, None]))

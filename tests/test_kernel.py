@@ -87,6 +87,33 @@ def test_cached_fit_matches_a_recomputed_one_after_many_sweeps(n_rows, options):
         np.testing.assert_allclose(chain.values, recomputed, atol=1e-10, rtol=0)
 
 
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"activation": "cos", "rotate": True},
+        {"activation": "tanh", "n_ridges": 3, "per_axis_scale": True},
+        {"activation": "sigmoid", "sparse": True},
+        {"activation": "relu"},
+    ],
+    ids=str,
+)
+def test_a_glide_follows_the_gradient(options):
+    """Only the right forces make the error in the energy vanish faster than the step."""
+    x, z, prior, rng = _problem(1100, m=4, **options)
+    chain = _chain(x, z, prior, rng)
+    target, rows = np.sin(z[:, 0]), prepare_rows(prior.description, x, z)
+    chain.set_likelihood(target, np.zeros(1100), np.ones(1100))
+    errors, gains = [], []
+    for _ in range(20):
+        proposed, cost = chain.propose_glide(0.003, rng)
+        recomputed = evaluate(prior.description, [chain.forest()], rows, 1100)[0]
+        np.testing.assert_allclose(proposed, recomputed, atol=1e-10, rtol=0)
+        gains.append(np.sum((chain.values - target) ** 2 - (proposed - target) ** 2) / 2)
+        errors.append(gains[-1] - cost)
+        chain.reject()
+    assert np.abs(errors).mean() < 0.01 * np.abs(gains).mean()
+
+
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 assembly")
 def test_row_loops_use_vector_instructions():
     chain = _chain(*_problem(40, m=2))

@@ -55,6 +55,7 @@ def test_prior_draws(prior):
     [
         *((prior, "all") for prior in PRIORS),
         ("default", "paper"),
+        ("default", ["glide"]),
         *(("per axis", [move]) for move in OPTIONAL_MOVES),
     ],
     ids=str,

@@ -51,3 +51,21 @@ def activate(activation: int, value: Vector) -> Vector:
     if activation == SIGMOID:
         return multiply_add(_tanh(value * 0.5), 0.5, 0.5)
     return repeat(1.0)
+
+
+@inline
+def derivative(activation: int, value: Vector) -> Vector:
+    """Return the slope of an activation other than the constant."""
+    if activation == RELU:
+        return where(value > 0.0, repeat(1.0), 0.0)
+    if activation == COS:
+        return _cosine(value + math.pi / 2)
+    width = 1.0 if activation == TANH else 0.5
+    height = _tanh(value * width)
+    return (1.0 - height * height) * (width * width)
+
+
+@inline
+def mean_square_derivative(activation: int) -> float:
+    """Return, roughly, the prior mean of the square of `derivative`."""
+    return (0.5, 1.0, 0.4, 0.04, 0.0)[activation]

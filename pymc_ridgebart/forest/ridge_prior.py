@@ -162,6 +162,36 @@ def nudge_ridges(
 
 
 @inner
+def draw_precisions(
+    prior: RidgePrior, leaf: np.ndarray, precisions: np.ndarray, rng: np.random.Generator
+) -> None:
+    """Draw each axis's rho, given a leaf's slopes."""
+    for first in range(0, prior.n_smooth, prior.axes_per_scale):
+        count, squares = _scale_statistics(prior, leaf, first)
+        precision = _draw_spread(prior, count, squares, rng) ** -2
+        for axis in range(first, first + prior.axes_per_scale):
+            precisions[axis] = precision
+
+
+@inline
+def prior_force(
+    prior: RidgePrior,
+    leaf: np.ndarray,
+    ridge: np.ndarray,
+    precisions: np.ndarray,
+    force: np.ndarray,
+) -> None:
+    """Write the gradient of a ridge's log prior given each field's precision, in a leaf's axes."""
+    for field in range(OFFSET, len(ridge)):
+        is_turned = prior.rotate and field >= SLOPES
+        force[field] = 0.0 if is_turned else -precisions[field] * ridge[field]
+    for axis in range((len(ridge) - SLOPES) * prior.rotate):
+        direction = _direction(prior, leaf, axis)
+        along = _dot(ridge[SLOPES:], direction)
+        _add_multiple(direction, -precisions[SLOPES + axis] * along, force[SLOPES:])
+
+
+@inner
 def ridges_log_prior(prior: RidgePrior, shared: np.ndarray, leaf: np.ndarray) -> float:
     """Return the log density of a leaf's offsets and slopes, given its rotation."""
     result = 0.0

@@ -1,6 +1,7 @@
 """Sending rows down a tree's rules."""
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from pymc_ridgebart.forest.compiled import inline, inner
 from pymc_ridgebart.forest.lanes import Vector, any_lane, bits, load, store, where
@@ -35,6 +36,24 @@ def _labels_go_left(keys: Vector, seed: float) -> Vector:
     state = (state ^ (state >> 16)) * _FIRST_MULTIPLIER
     state = (state ^ (state >> 13)) * _SECOND_MULTIPLIER
     return state < 2**31
+
+
+@inline
+def blocks_at(places: np.ndarray, node: int, start: int, stop: int) -> int:
+    """Return one bit for each of up to 63 blocks, set if any of its rows is at a node.
+
+    A loop over the set bits has one branch that the processor cannot predict, not one per block.
+    """
+    found = 0
+    for block in range(stop - 1, start - 1, -1):
+        found = 2 * found + any_lane(load(places, block) == node)
+    return found
+
+
+@inline
+def next_block(blocks: int, start: int) -> tuple[int, int]:
+    """Return the first of the blocks that `blocks_at` found, and the others."""
+    return start + trailing_zeros(blocks), blocks & (blocks - 1)
 
 
 @inner

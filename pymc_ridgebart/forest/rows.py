@@ -14,8 +14,8 @@ _FARTHEST = 1e25
 class Rows(NamedTuple):
     """X as (column, block, lane) and Z as (block, column, lane), padded with zeros.
 
-    A rule reads one column of X, and a ridge reads all of Z. A label column holds the bits of
-    each label's 32-bit key.
+    A rule reads one column of X, and a ridge reads all of Z, which has at least one for its
+    padding to read. A label column holds the bits of each label's 32-bit key.
     """
 
     x: np.ndarray
@@ -44,7 +44,7 @@ def prepare_rows(description: Description, x: np.ndarray, z: np.ndarray) -> Rows
     n_blocks = -(-n_rows // LANES)
     rows = Rows(
         aligned_zeros((len(description.x.columns), n_blocks), np.float32),
-        aligned_zeros((n_blocks, description.n_smooth), np.float32),
+        aligned_zeros((n_blocks, max(description.n_smooth, 1)), np.float32),
     )
     for position, column in enumerate(description.x.columns):
         rows.x[position].reshape(-1)[:n_rows] = _scaled(x[:, position], column)

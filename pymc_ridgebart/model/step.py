@@ -40,12 +40,12 @@ class PGRidgeBART(ChainAwareStep):
     num_particles : int, default 8
         The particles of a particle Gibbs move on a leaf's ridges, the current one included.
     sweeps : int, optional
-        The updates of every tree in each draw. By default 1 for large data, and up to 16 where
-        a sweep costs little beside PyMC's own work for a draw.
+        The updates of every tree in each draw. Sweeps after the first come with glides. By
+        default 1 for large data, and up to 16 for small data, with a third as many in tuning.
     moves : {"all", "paper"} or list of str, default "all"
         "paper" runs only the paper's grow, prune and change. A list names the moves to run
-        beside grow and prune, from "inherit", "change", "rule", "shift", "nudge" and
-        "particles".
+        beside grow and prune, from "inherit", "change", "rule", "shift", "nudge",
+        "particles" and "glide".
     threads : int, optional
         The most threads in one chain. They start to help at some 16,000 rows, and never change
         the draws. By default all cores, or one when chains run in separate processes.

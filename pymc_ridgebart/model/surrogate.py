@@ -11,7 +11,7 @@ from pymc_ridgebart.model.schedule import Schedule
 from pymc_ridgebart.model.stand_in import Anchor, fit_stand_in
 from pymc_ridgebart.model.tuning import Tuner
 from pymc_ridgebart.sampler.chain import ForestChain
-from pymc_ridgebart.sampler.moves import ACCEPTED, NUDGE, TRIED
+from pymc_ridgebart.sampler.moves import ACCEPTED, GLIDE, NUDGE, TRIED
 
 _ESCAPE_ATTEMPTS = 200
 _SMALL_BLOCKS = 5
@@ -27,28 +27,26 @@ class OutputSampler:
     ----------
     acceptance
         The share of the last draw's blocks that were accepted, the flattened ones aside.
+    sweeps
+        The updates of every tree in the last draw.
     """
 
     def __init__(
         self, chain: ForestChain, output: int, density: Density, sweeps: int | None
     ) -> None:
         self.chain, self._output, self._density = chain, output, density
-        self._schedule = Schedule(chain.n_trees, len(chain.values), chain.settings.ridges, sweeps)
+        ridges, glides = chain.settings.ridges, chain.settings.chances[GLIDE] > 0
+        self._schedule = Schedule(chain.n_trees, len(chain.values), ridges, sweeps, bool(glides))
         self.tuner = Tuner(chain.values, chain.scale, self._schedule.largest_block)
         self.health = Health()
-        self.acceptance = 1.0
+        self.acceptance, self.sweeps = 1.0, 0
         self._fitted_at: Anchor | None = None
         self._log_density = math.nan
 
     @property
     def block_size(self) -> int:
         """The tree updates in a block: part of a sweep, or whole sweeps."""
-        return self._schedule.block_size(self.tuner.block_size)
-
-    @property
-    def sweeps(self) -> int:
-        """The updates of every tree in a draw."""
-        return self._schedule.sweeps(self.tuner.block_size)
+        return self._schedule.block_size(self.tuner.block_size, self.tuner.is_exact)
 
     def replace_chain(self, chain: ForestChain) -> None:
         """Carry on from another forest, keeping what tuning has learned."""
@@ -68,9 +66,10 @@ class OutputSampler:
         """Run the sweeps of one draw. ``changed`` says whether anything else has moved."""
         self._prepare(fit, changed)
         self.chain.counts[:] = 0
+        self.sweeps = self._schedule.sweeps(self.tuner.block_size, tune)
         n_trees, accepted, blocks = self.chain.n_trees, 0, 0
         for visits in self._blocks(rng):
-            chance, kept = self._try_block(fit, visits, 1.0, rng)
+            chance, kept = self._decide(fit, *self.chain.propose(visits, rng), rng)
             if tune:
                 self.tuner.see_block(chance)
             accepted, blocks = accepted + kept, blocks + 1
@@ -78,13 +77,21 @@ class OutputSampler:
         # One badly fitted region stalls every large block, but only the small ones that move it.
         if self._schedule.adds_small_blocks(self.block_size, self.tuner.is_exact):
             for visits in np.array_split(rng.permutation(n_trees), min(_SMALL_BLOCKS, n_trees)):
-                accepted, blocks = accepted + self._try_block(fit, visits, 1.0, rng)[1], blocks + 1
+                _, kept = self._decide(fit, *self.chain.propose(visits, rng), rng)
+                accepted, blocks = accepted + kept, blocks + 1
         self.acceptance = accepted / blocks
         # Where the posterior has heavier tails than the stand-in, full blocks seldom enter them,
         # and then stall there. Single trees under a flattened stand-in cross in both directions.
         for _ in range(int(singles + rng.random())):
             power = 1.0 if self.tuner.is_exact else rng.random() ** 2
-            self._try_block(fit, rng.integers(n_trees, size=1), power, rng)
+            self._decide(fit, *self.chain.propose(rng.integers(n_trees, size=1), rng, power), rng)
+        for _ in range(int(self._schedule.glides(self.tuner.block_size, tune) + rng.random())):
+            step = self.tuner.glide_step * (0.7 + 0.6 * rng.random())  # Breaks any resonance.
+            chance, kept = self._decide(fit, *self.chain.propose_glide(step, rng), rng)
+            self.chain.counts[GLIDE, TRIED] += 1
+            self.chain.counts[GLIDE, ACCEPTED] += kept
+            if tune:
+                self.tuner.see_glide(chance)
 
     def adapt(self, may_restart: bool) -> None:
         """Learn from the last draw."""
@@ -115,14 +122,14 @@ class OutputSampler:
         if changed or math.isnan(self._log_density):
             self._log_density = self._density(fit)
 
-    def _try_block(
-        self, fit: np.ndarray, visits: np.ndarray, power: float, rng: np.random.Generator
+    def _decide(
+        self, fit: np.ndarray, values: np.ndarray, cost: float, rng: np.random.Generator
     ) -> tuple[float, bool]:
-        """Return the probability of accepting a block, and whether it was."""
-        fit[self._output], stand_in_change = self.chain.propose(visits, rng, power)
+        """Accept or undo what the chain proposes. Return the probability, and the outcome."""
+        fit[self._output] = values
         log_density = self._density(fit)
-        log_ratio = log_density - self._log_density - stand_in_change
-        usable = math.isfinite(stand_in_change) and not math.isnan(log_ratio)
+        log_ratio = log_density - self._log_density - cost
+        usable = math.isfinite(cost) and not math.isnan(log_ratio)
         chance = math.exp(min(log_ratio, 0.0)) if usable else 0.0
         if rng.random() < chance:
             self.chain.accept()

@@ -1,4 +1,4 @@
-"""What tuning learns for one forest: the anchor, the block size and the size of a nudge.
+"""What tuning learns for one forest: the anchor, the block size and the sizes of steps.
 
 At first the anchor follows the chain. After that it is frozen for windows of growing length,
 each at the running mean of the draws before. Wherever tuning ends, the block size has therefore
@@ -17,7 +17,8 @@ _WINDOW_GROWTH = 1.48
 _FRESH = 1.2  # A new anchor is close to the chain, and flatters large blocks, until this age ratio.
 _MEMORY = 0.25  # The running moments remember about this share of the draws so far.
 _BLOCK_ACCEPTANCE = 0.6
-_NUDGE_ACCEPTANCE = 0.35
+_NUDGE_ACCEPTANCE = 0.55  # High, because leaves that the data ignore accept a step of any size.
+_GLIDE_ACCEPTANCE = 0.65
 _POOR_ACCEPTANCE = 0.25
 _COLLAPSED_ACCEPTANCE = 0.1
 _MOST_RESTARTS = 4
@@ -32,6 +33,8 @@ class Tuner:
         The draws since the anchor last began to follow the chain.
     block_size
         The number of tree updates in a block.
+    glide_step
+        The typical length of a leapfrog step.
     is_exact
         Whether the stand-in has matched the true density since the anchor was first frozen.
     """
@@ -40,6 +43,7 @@ class Tuner:
         self._scale, self._largest_block = scale, largest_block
         self._mean, self._variance = values.copy(), np.full(len(values), (0.05 * scale) ** 2)
         self._restarts, self.is_exact = 0, True
+        self.glide_step, self._glides = 0.1, 0
         self._follow(values)
 
     def _follow(self, values: np.ndarray) -> None:
@@ -66,6 +70,12 @@ class Tuner:
         # Headroom above the largest block, so that a rare rejection does not split it.
         most = self._settled_size if self.age < self._fresh_until else 1.5 * self._largest_block
         self.block_size = min(max(self.block_size, 1.0), most)
+
+    def see_glide(self, acceptance: float) -> None:
+        """Adapt the leapfrog step to the probability with which a glide was accepted."""
+        self._glides += 1
+        change = (acceptance - _GLIDE_ACCEPTANCE) / math.sqrt(self._glides + 4)
+        self.glide_step = min(max(self.glide_step * math.exp(change), 1e-3), 0.5)
 
     def see_draw(self, values: np.ndarray, acceptance: float, may_restart: bool) -> None:
         """Update the running moments, and move the anchor if its time has come."""

@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_ridgebart.forest.compiled import entry, inner, pasted, plain
-from pymc_ridgebart.forest.evaluation import list_tree
 from pymc_ridgebart.forest.lanes import LANES, store
 from pymc_ridgebart.forest.nodes import copy_nodes, copy_values
+from pymc_ridgebart.forest.ridges import list_tree
 from pymc_ridgebart.forest.routing import route
+from pymc_ridgebart.sampler.forces import Glide
+from pymc_ridgebart.sampler.glide import run_glide
 from pymc_ridgebart.sampler.passes import LISTED, N_LISTED, PREVIOUS_END, PREVIOUS_IS_FINAL, SIGN
 from pymc_ridgebart.sampler.shared_moves import update_shared
 from pymc_ridgebart.sampler.state import Candidates, Pass, Settings, Trees
@@ -106,6 +108,32 @@ def run_block(
                 level[block, lane] - work.weight[block, lane] * (new + old) / 2
             )
     return power * change
+
+
+@entry
+def glide_block(
+    settings: Settings,
+    trees: Trees,
+    backup: Backup,
+    work: Pass,
+    glide: Glide,
+    level: np.ndarray,
+    all_trees: np.ndarray,
+    step: float,
+    rng: np.random.Generator,
+) -> float:
+    """Glide, and leave the trees' new sum in ``work.fit``. Return what `run_glide` does."""
+    _copy_trees(all_trees, trees, backup)
+    for block in range(len(level)):
+        for lane in range(LANES):
+            work.pull[block, lane] = level[block, lane]
+    gain = run_glide(settings, trees, work, glide, step, rng)
+    for block in range(len(work.fit)):
+        store(work.fit, block, 0.0)
+    for index in all_trees:
+        backup.rerouted[index] = False
+    _add_trees(trees, all_trees, plain(1), settings.ridges.n_ridges, work)
+    return gain
 
 
 @entry

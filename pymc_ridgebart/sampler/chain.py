@@ -6,20 +6,21 @@ import numba
 import numpy as np
 
 from pymc_ridgebart.forest.compiled import entry, plain
-from pymc_ridgebart.forest.evaluation import CHUNK_BLOCKS, empty_ridges, sum_trees
+from pymc_ridgebart.forest.evaluation import CHUNK_BLOCKS, sum_trees
 from pymc_ridgebart.forest.lanes import aligned_zeros
 from pymc_ridgebart.forest.nodes import MAX_LEAVES, Forest, copy_nodes
 from pymc_ridgebart.forest.prior import ForestPrior
+from pymc_ridgebart.forest.ridges import empty_ridges
 from pymc_ridgebart.forest.rows import Rows
-from pymc_ridgebart.sampler import passes, team
-from pymc_ridgebart.sampler.block import Backup, restore_trees, run_block
+from pymc_ridgebart.sampler import forces, passes, team
+from pymc_ridgebart.sampler.block import Backup, glide_block, restore_trees, run_block
 from pymc_ridgebart.sampler.moves import MOVES
 from pymc_ridgebart.sampler.state import Candidates, Pass, Settings, Trees
 
 _MOST_SEGMENTS = 64
 _SEGMENTS_PER_THREAD = 4
 _LEAST_SHARED_TREES = 4  # Starting a thread takes about as long as one tree of such a size.
-_FIRST_STEP = 0.3
+_FIRST_STEP = 0.1
 
 
 @entry
@@ -102,7 +103,7 @@ class ForestChain:
         self.counts = np.zeros((len(MOVES), 3), np.int64)
         self._allocate(prior, rows, n_particles)
         self._n_threads = min(n_threads, len(self._work.sums) // _SEGMENTS_PER_THREAD)
-        self._run_block: Any = None
+        self._compiled: dict[Any, Any] = {}
 
         sizes = np.diff(forest.starts)
         for index, start in enumerate(forest.starts[:-1]):
@@ -117,7 +118,7 @@ class ForestChain:
         self.values = self._proposed = self._in_model_rows(self._fit)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_run_block": None}
+        return vars(self) | {"_compiled": {}}
 
     def _allocate(self, prior: ForestPrior, rows: Rows, n_particles: int) -> None:
         description, n_trees, n_blocks = prior.description, self.n_trees, len(rows.z)
@@ -157,12 +158,16 @@ class ForestChain:
             ridges=empty_ridges(n_slots, description.n_smooth),
             plan=np.zeros(passes.LISTED + 2 * n_trees, np.int64),
             sums=np.zeros((n_segments, n_candidates, n_statistics)),
-            scratch=aligned_zeros(
-                (n_segments, max(n_statistics + n_ridges, CHUNK_BLOCKS)), np.float32
-            ),
+            scratch=aligned_zeros((n_segments, (2 + n_ridges) * CHUNK_BLOCKS), np.float32),
             signals=aligned_zeros((team.CLAIMS + n_segments,), np.int64),
         )
         self._work.plan[[passes.ACTIVATION, passes.N_RIDGES]] = prior.ridges.activation, n_ridges
+        n_listed, n_fields = prior.max_leaves * n_ridges, self._work.ridges.weights.shape[1]
+        self._glide = forces.Glide(
+            values=np.zeros((n_listed, forces.N_LAYERS, n_fields)),
+            links=np.zeros((n_listed, forces.N_LINKS), np.int64),
+            derivatives=aligned_zeros((n_listed, min(n_blocks, CHUNK_BLOCKS)), np.float32),
+        )
         self._level = aligned_zeros((n_blocks,), np.float64)
 
     def _in_model_rows(self, fit: np.ndarray) -> np.ndarray:
@@ -204,15 +209,31 @@ class ForestChain:
             self.counts,
             rng,
         )
-        if self._run_block is None:  # Skips numba's dispatch, which is slow on a Generator.
-            self._run_block = run_block.compile(tuple(map(numba.typeof, arguments)))  # type: ignore[attr-defined]
         if self._n_threads > 1 and len(visits) >= _LEAST_SHARED_TREES:
             with team.helpers(self._work, self._trees.nodes[-1], self._n_threads):
-                change = self._run_block(*arguments)
-        else:
-            change = self._run_block(*arguments)
+                return self._run(run_block, arguments)
+        return self._run(run_block, arguments)
+
+    def propose_glide(self, step: float, rng: np.random.Generator) -> tuple[np.ndarray, float]:
+        """Glide, which must then be accepted or rejected.
+
+        Returns
+        -------
+        values
+            The proposed function at the training rows.
+        cost
+            What the log likelihood must gain for the move to be certain.
+        """
+        self._visited = np.arange(self.n_trees)
+        memory = self._trees, self._backup, self._work, self._glide, self._level
+        return self._run(glide_block, (self.settings, *memory, self._visited, float(step), rng))
+
+    def _run(self, kernel: Any, arguments: tuple[Any, ...]) -> tuple[np.ndarray, float]:
+        if kernel not in self._compiled:  # Skips numba's dispatch, which is slow on a Generator.
+            self._compiled[kernel] = kernel.compile(tuple(map(numba.typeof, arguments)))
+        result = self._compiled[kernel](*arguments)
         self._proposed = self._in_model_rows(self._work.fit)
-        return self._proposed, change
+        return self._proposed, result
 
     def accept(self) -> None:
         """Keep the proposed block."""

@@ -13,7 +13,7 @@ from pymc_ridgebart.sampler.moves import NUDGE
 @inline
 def _draw_step(typical: float, rng: np.random.Generator) -> float:
     """Vary the step, since leaves differ in how tightly the data hold them."""
-    return min(1.0, typical * math.exp(2.4 * (rng.random() - 0.5)))
+    return min(1.0, typical * math.exp(3.5 * (rng.random() - 0.5)))
 
 
 @inner

@@ -7,18 +7,13 @@ block of 32 rows that holds none of a leaf's rows costs that leaf one comparison
 
 import numpy as np
 
-from pymc_ridgebart.forest.activations import COS, RELU, TANH
+from pymc_ridgebart.forest.activations import RELU, activate
 from pymc_ridgebart.forest.compiled import inline, inner, pasted, plain
-from pymc_ridgebart.forest.evaluation import (
-    CHUNK_BLOCKS,
-    PLACE,
-    add_values,
-    feature,
-    tree_values,
-)
-from pymc_ridgebart.forest.lanes import any_lane, load, multiply_add, repeat, store, total, where
+from pymc_ridgebart.forest.evaluation import CHUNK_BLOCKS, add_values, tree_values
+from pymc_ridgebart.forest.lanes import load, multiply_add, repeat, store, total, where
 from pymc_ridgebart.forest.nodes import MAX_LEAVES, OUTER
-from pymc_ridgebart.forest.routing import route
+from pymc_ridgebart.forest.ridges import PLACE, line_value, prepare_line
+from pymc_ridgebart.forest.routing import blocks_at, next_block, route
 from pymc_ridgebart.sampler.state import Pass
 
 # Entries of the plan.
@@ -69,66 +64,50 @@ def _shift_pull(
 
 
 @inline
-def _measure_ridge(
+def _measure_leaf(
     activation: int,
+    n_ridges: int,
     work: Pass,
     slot: int,
     places: np.ndarray,
-    own: bool,
-    sums: np.ndarray,
-    start: int,
-    stop: int,
-) -> None:
-    """Score a leaf of one ridge. The tree's own leaf leaves the fit in the same loop."""
-    place, outer = work.ridges.indices[slot, PLACE], work.ridges.weights[slot, OUTER]
-    moment, gram = repeat(0.0), repeat(0.0)
-    for block in range(start, stop):
-        inside = load(places, block) == place
-        if any_lane(inside):
-            value = where(inside, feature(activation, work.ridges, slot, work.z, block), 0.0)
-            weighted, pull = load(work.weight, block) * value, load(work.pull, block)
-            if own:
-                pull = multiply_add(weighted, outer, pull)
-                store(work.pull, block, pull)
-            moment = multiply_add(pull, value, moment)
-            gram = multiply_add(weighted, value, gram)
-    sums[0] += total(moment)
-    sums[1] += total(gram)
-
-
-@inline
-def _measure_ridges(
-    work: Pass,
-    slot: int,
-    places: np.ndarray,
+    withdraw: bool,
     scratch: np.ndarray,
     sums: np.ndarray,
     start: int,
     stop: int,
 ) -> None:
-    """Score a leaf: the features' products with the pull, then their lower Gram triangle."""
-    activation, n_ridges = work.plan[ACTIVATION], work.plan[N_RIDGES]
-    place, values = work.ridges.indices[slot, PLACE], scratch[len(sums) :]
-    for statistic in range(len(sums)):
-        store(scratch, statistic, 0.0)
-    for block in range(start, stop):
-        inside = load(places, block) == place
-        if not any_lane(inside):
-            continue
-        statistic = n_ridges
-        for ridge in range(n_ridges):
-            value = where(
-                inside, feature(activation, work.ridges, slot + ridge, work.z, block), 0.0
-            )
-            store(values, ridge, value)
-            store(scratch, ridge, multiply_add(load(work.pull, block), value, load(scratch, ridge)))
-            weighted = load(work.weight, block) * value
-            for other in range(ridge + 1):
-                gram = multiply_add(weighted, load(values, other), load(scratch, statistic))
-                store(scratch, statistic, gram)
-                statistic += 1
-    for statistic in range(len(sums)):
-        sums[statistic] += total(load(scratch, statistic))
+    """Add up the products of a leaf's features with the pull, then their lower Gram triangle.
+
+    If ``withdraw`` is set, the leaf, which has one ridge, leaves the fit in the same loop.
+    """
+    ridges, place, statistic = work.ridges, work.ridges.indices[slot, PLACE], n_ridges
+    blocks = blocks_at(places, place, start, stop)
+    for ridge in range(n_ridges):
+        line = prepare_line(ridges, slot + ridge, work.z, blocks, start, scratch)
+        outer, features = ridges.weights[slot, OUTER], scratch[(1 + ridge) * CHUNK_BLOCKS :]
+        moment, gram, remaining = repeat(0.0), repeat(0.0), blocks
+        while remaining:
+            block, remaining = next_block(remaining, start)
+            value = activate(activation, line_value(line, work.z, block, start, scratch))
+            value = where(load(places, block) == place, value, 0.0)
+            weighted, pull = load(work.weight, block) * value, load(work.pull, block)
+            if withdraw:
+                pull = multiply_add(weighted, outer, pull)
+                store(work.pull, block, pull)
+            elif n_ridges > 1:
+                store(features, block - start, value)
+            moment = multiply_add(pull, value, moment)
+            gram = multiply_add(weighted, value, gram)
+        sums[ridge] += total(moment)
+        sums[statistic + ridge] += total(gram)
+        for other in range(ridge):
+            others, gram, remaining = scratch[(1 + other) * CHUNK_BLOCKS :], repeat(0.0), blocks
+            while remaining:
+                block, remaining = next_block(remaining, start)
+                weighted = load(work.weight, block) * load(features, block - start)
+                gram = multiply_add(weighted, load(others, block - start), gram)
+            sums[statistic + other] += total(gram)
+        statistic += ridge + 1
 
 
 @inline
@@ -164,21 +143,13 @@ def _score_blocks(work: Pass, proposal: np.ndarray, segment: int, first: int, en
             _place_proposal(work, proposal, start, stop)
         for candidate in range(plan[N_CANDIDATES]):
             places = work.places[plan[HOME if candidate < plan[N_PLACED] else PROPOSAL_HOME]]
-            slot, found, own = (
-                candidate_slot(candidate, n_ridges),
-                sums[candidate],
-                candidate < n_own,
-            )
-            if n_ridges > 1:
-                _measure_ridges(work, slot, places, scratch, found, start, stop)
-            elif activation == RELU:
-                _measure_ridge(plain(RELU), work, slot, places, own, found, start, stop)
-            elif activation == COS:
-                _measure_ridge(plain(COS), work, slot, places, own, found, start, stop)
-            elif activation == TANH:
-                _measure_ridge(plain(TANH), work, slot, places, own, found, start, stop)
+            slot = candidate_slot(candidate, n_ridges)
+            withdraw = n_ridges == 1 and candidate < n_own
+            leaf = work, slot, places, withdraw, scratch, sums[candidate], start, stop
+            if activation == RELU and n_ridges == 1:  # The default gets a loop without branches.
+                _measure_leaf(plain(RELU), plain(1), *leaf)
             else:
-                _measure_ridge(activation, work, slot, places, own, found, start, stop)
+                _measure_leaf(activation, n_ridges, *leaf)
 
 
 @inner

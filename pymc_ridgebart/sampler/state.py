@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_ridgebart.forest.evaluation import Ridges
 from pymc_ridgebart.forest.ridge_prior import RidgePrior
+from pymc_ridgebart.forest.ridges import Ridges
 from pymc_ridgebart.forest.rule_prior import RulePrior
 
 

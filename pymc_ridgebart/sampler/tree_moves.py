@@ -31,7 +31,7 @@ from pymc_ridgebart.sampler.state import Settings
 Proposal = tuple[int, int, float]
 NO_SITE = -1
 _LEAVES, _TWIGS, _CUTS = range(3)  # A twig is a rule whose children are both leaves.
-_WIDEST_SHIFT, _SHIFT_RANGE = 0.5, 200
+_WIDEST_SHIFT, _SHIFT_RANGE = 0.5, 100
 
 
 @inline

@@ -9,7 +9,6 @@ import math
 import numpy as np
 
 from pymc_ridgebart.forest.compiled import inline, pasted, plain
-from pymc_ridgebart.forest.evaluation import list_leaf, list_tree
 from pymc_ridgebart.forest.nodes import (
     MAX_NODES,
     RIDGES,
@@ -19,10 +18,11 @@ from pymc_ridgebart.forest.nodes import (
     is_leaf,
     subtree_end,
 )
+from pymc_ridgebart.forest.ridges import list_leaf, list_tree
 from pymc_ridgebart.sampler import passes
 from pymc_ridgebart.sampler.conjugate import draw_outer_weights, log_evidence
 from pymc_ridgebart.sampler.leaf_moves import choose_leaf, offer_leaves
-from pymc_ridgebart.sampler.moves import ACCEPTED, NO_MOVE, NUDGE, OUT_OF_ROOM, TRIED
+from pymc_ridgebart.sampler.moves import ACCEPTED, GLIDE, NO_MOVE, NUDGE, OUT_OF_ROOM, TRIED
 from pymc_ridgebart.sampler.passes import (
     N_CANDIDATES,
     N_OWN,
@@ -77,7 +77,7 @@ def _list_candidates(
         offers[node, _MOVE] = NO_MOVE
         if not is_leaf(tree, node) or plan[SITE] <= node < plan[OLD_END]:
             continue
-        move = _draw_move(settings.chances, NUDGE, len(settings.chances), rng)
+        move = _draw_move(settings.chances, NUDGE, GLIDE, rng)
         if move == NO_MOVE:
             continue
         offered = candidates.leaves[count:]

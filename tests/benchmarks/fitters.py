@@ -43,6 +43,9 @@ def ridgebart(problem, draws, seed, step=None, more_x=(), **options):
         kept = ["mu_forest"] if problem.binary else None
         idata, found = _timed_sample(draws, seed, var_names=kept, pgridgebart=step or {})
     found["kilobytes"] = idata.posterior["mu_forest"].shape[-1] * 8 / 1000
+    if options.get("sparse"):
+        shares = pmr.variable_importance(idata.posterior.thin(draw=10)).mean(("chain", "draw"))
+        found["importance"] = (shares["rules"] + shares["ridges"]).values.tolist()
     found["leaves"] = float(idata.sample_stats["mean_leaves"].mean())
     return found, lambda table: pmr.predict(idata, table[x], table[problem.z]).values[0]
 

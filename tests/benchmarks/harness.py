@@ -19,7 +19,9 @@ def command_line(description, parts=()):
     parser.add_argument("--repeats", type=int, default=3)
     if parts:
         parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
-    return parser.parse_args()
+    arguments = parser.parse_args()
+    arguments.seeds = range(arguments.seed, arguments.seed + arguments.repeats)
+    return arguments
 
 
 def _start(command, cores, **environment):
@@ -94,7 +96,7 @@ def _work(folder, package, problem, seed, chains, draws, score, options):
                 values = sum(map(inverse_link, values)) / draws
             kept.append(values)
         found.append(timings)
-    result = {name: float(np.median([one[name] for one in found])) for name in found[0]}
+    result = {name: np.median([one[name] for one in found], 0).tolist() for name in found[0]}
     result["gigabytes"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
     if score and problem.binary:
         result["log_loss"] = problems.log_loss(np.mean(kept, 0), problem.test["y"].to_numpy())
