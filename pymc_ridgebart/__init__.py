@@ -1,18 +1,39 @@
 """ridgeBART for PyMC: sums of trees that split on covariates and are smooth where you say."""
 
+from pymc_ridgebart.analysis.dependence import partial_dependence
+from pymc_ridgebart.analysis.diagnostics import convergence
+from pymc_ridgebart.analysis.grid import derivative, predict_grid
 from pymc_ridgebart.analysis.importance import variable_importance
 from pymc_ridgebart.analysis.prediction import predict
+from pymc_ridgebart.analysis.text import tree_text
 from pymc_ridgebart.model.distributed import sample_distributed
 from pymc_ridgebart.model.new_data import as_data
 from pymc_ridgebart.model.step import PGRidgeBART
 from pymc_ridgebart.model.variable import RidgeBART
+from pymc_ridgebart.plots.curves import plot_curves, plot_derivative, plot_prior_curves
+from pymc_ridgebart.plots.dependence import plot_partial_dependence
+from pymc_ridgebart.plots.diagnostics import plot_convergence
+from pymc_ridgebart.plots.importance import plot_variable_importance
+from pymc_ridgebart.plots.surfaces import plot_surfaces
 
 __version__ = "0.1.0"
 __all__ = [
     "PGRidgeBART",
     "RidgeBART",
     "as_data",
+    "convergence",
+    "derivative",
+    "partial_dependence",
+    "plot_convergence",
+    "plot_curves",
+    "plot_derivative",
+    "plot_partial_dependence",
+    "plot_prior_curves",
+    "plot_surfaces",
+    "plot_variable_importance",
     "predict",
+    "predict_grid",
     "sample_distributed",
+    "tree_text",
     "variable_importance",
 ]

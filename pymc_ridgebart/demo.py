@@ -36,23 +36,16 @@ def simulate_visits(n_patients: int, rng: np.random.Generator) -> pd.DataFrame:
 
 
 def _draw(idata: xr.DataTree, visits: pd.DataFrame, path: Path) -> None:
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(10, 3.2), layout="constrained")
     most_seen = visits["patient"].value_counts().index[:3]
-    for axes, patient in zip(figure.subplots(1, 3, sharey=True), most_seen, strict=True):
-        own = visits[visits["patient"] == patient]
-        grid = own.iloc[[0] * 100].assign(months=np.linspace(0.5, 24.5, 100))
-        curves = pmr.predict(idata, grid[COVARIATES], grid["months"])
-        band = curves.quantile([0.025, 0.975], ("chain", "draw"))
-        axes.fill_between(grid["months"], *band, alpha=0.25, label="95% band")
-        axes.plot(grid["months"], curves.mean(("chain", "draw")), label="posterior mean")
-        axes.plot(grid["months"], true_recovery(grid), "k--", label="truth")
-        axes.plot(own["months"], own["y"], "ko", label="visits")
-        axes.set(title=f"patient {patient}", xlabel="months")
-    figure.axes[0].set_ylabel("recovery")
-    figure.axes[-1].legend(loc="lower right")
-    figure.savefig(path, dpi=110)
+    patients = visits.drop_duplicates("patient").set_index("patient").loc[most_seen]
+    titles, months = [f"patient {number}" for number in most_seen], np.linspace(0.5, 24.5, 100)
+    panels = pmr.plot_curves(idata, patients, grid=months, ci_prob=0.95, titles=titles)
+    for axes, number in zip(panels, most_seen, strict=True):
+        truth = true_recovery(patients.loc[[number] * len(months)].assign(months=months))
+        axes.plot(months, truth, "k--", linewidth=1, label="truth")
+    panels[0].set_ylabel("recovery")
+    panels[-1].legend(loc="lower right", fontsize="small")
+    panels[0].figure.savefig(path, dpi=110)
 
 
 def main() -> None:
@@ -78,6 +71,7 @@ def main() -> None:
     error = np.sqrt(np.mean((predicted.values - unseen["f"]) ** 2))
     print(f"\nRMSE against the true curves of 100 new patients: {error:.4f} (noise: 0.05)\n")
     print(az.summary(idata, var_names=["sigma"], round_to=4))
+    print(f"\n{pmr.convergence(idata).attrs['verdict']}")
     _draw(idata, visits, arguments.output)
     print(f"\nSaved {arguments.output}")
 

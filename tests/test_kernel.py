@@ -12,11 +12,11 @@ import pymc_ridgebart as pmr
 from pymc_ridgebart.forest.activations import ACTIVATIONS
 from pymc_ridgebart.forest.evaluation import evaluate
 from pymc_ridgebart.forest.nodes import COLUMN, LEAF, RIDGES
+from pymc_ridgebart.forest.ordering import similar_rows_together
 from pymc_ridgebart.forest.rows import prepare_rows
 from pymc_ridgebart.sampler import passes
 from pymc_ridgebart.sampler.chain import ForestChain
 from pymc_ridgebart.sampler.moves import move_chances
-from pymc_ridgebart.sampler.ordering import similar_rows_together
 from tests.support import oracle
 
 

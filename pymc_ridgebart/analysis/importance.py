@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pymc_ridgebart.analysis.columns import column_names
 from pymc_ridgebart.analysis.trace import find_forest, read_draw
 from pymc_ridgebart.forest.description import Description
 from pymc_ridgebart.forest.nodes import COLUMN, LEAF, RIDGES, SLOPES
@@ -40,7 +41,7 @@ def variable_importance(idata: Any, *, var_name: str | None = None) -> xr.Datase
     """
     stored = find_forest(idata, var_name)
     description, vectors = stored.description, stored.vectors.values
-    names = list(dict.fromkeys(description.x.names + description.z.names))
+    names = column_names(description)
     in_z = [names.index(name) for name in description.z.names[: description.n_smooth]]
     rules, ridges = np.zeros((2, *vectors.shape[:-1], description.n_outputs, len(names)))
     for draw in np.ndindex(vectors.shape[:-1]):

@@ -12,11 +12,11 @@ from rich.progress import track
 from pymc_ridgebart.analysis.trace import StoredForest, find_forest, read_draw
 from pymc_ridgebart.forest.description import Description
 from pymc_ridgebart.forest.evaluation import evaluate
+from pymc_ridgebart.forest.ordering import similar_rows_together
 from pymc_ridgebart.forest.rows import prepare_rows
 from pymc_ridgebart.inputs import options
 from pymc_ridgebart.inputs.encoding import encode
-from pymc_ridgebart.sampler.ordering import similar_rows_together
-from pymc_ridgebart.sampler.team import free_cores
+from pymc_ridgebart.sampler.team import MOST_THREADS, free_cores
 
 # Work is counted in rows times trees, of which a core does several hundred million a second.
 _LONG_WORK = 2e9
@@ -24,6 +24,7 @@ _WORK_PER_TASK = 2e7
 _LEAST_THREADED_WORK = 1e5  # Per draw. Below it the threads mostly wait for the GIL.
 _VALUES_PER_CHUNK = 8_000_000
 _LEAST_CHUNK_ROWS = 1024
+_LINK_CURE = "Pass one that maps an array to an array, such as np.exp or scipy.special.expit."
 
 
 def _evaluate_draws(
@@ -82,21 +83,20 @@ def _evaluate_lazily(vectors: Any, x: np.ndarray, z: np.ndarray, description: De
     )
 
 
-def predict_encoded(
-    stored: StoredForest,
-    x: np.ndarray,
-    z: np.ndarray,
-    threads: int | None = None,
-    progressbar: bool = False,
-) -> xr.DataArray:
-    """Evaluate every draw at encoded rows."""
-    vectors, description = stored.vectors, stored.description
-    if vectors.chunks:
-        values = _evaluate_lazily(vectors.data, x, z, description)
-    else:
-        threads = threads or free_cores()
-        values = _evaluate_draws(vectors.values, x, z, description, threads, progressbar)
-    return stored.label(values, {"row": np.arange(len(x))}).rename(stored.name)
+def evaluate_rows(
+    stored: StoredForest, x: np.ndarray, z: np.ndarray, inverse_link: Any = None
+) -> np.ndarray:
+    """Return (*draws, output, row) values at encoded rows, through an inverse link if given."""
+    if not (inverse_link is None or callable(inverse_link)):
+        raise ValueError(f"inverse_link={inverse_link!r} is not a function. {_LINK_CURE}")
+    values = _evaluate_draws(stored.vectors.values, x, z, stored.description, free_cores())
+    if inverse_link is None:
+        return values
+    linked = inverse_link(values)
+    linked = np.asarray(linked.eval() if hasattr(linked, "eval") else linked)  # From pm.math.
+    if linked.shape != values.shape:
+        raise ValueError(f"inverse_link changed the shape of the values. {_LINK_CURE}")
+    return linked
 
 
 def predict(
@@ -133,7 +133,12 @@ def predict(
         row) for ``shape=(k, n)``. Each draw belongs with the same draw of the other variables.
         If the trace is chunked with Dask, so is the result, and nothing is computed yet.
     """
-    if threads is not None:
-        threads = options.whole_number("threads", threads, 1, 1024)
+    threads = options.optional_count("threads", threads, MOST_THREADS) or free_cores()
     stored = find_forest(idata, var_name)
-    return predict_encoded(stored, *encode(stored.description, X, Z), threads, progressbar)
+    vectors, description = stored.vectors, stored.description
+    x, z = encode(description, X, Z)
+    if vectors.chunks:
+        values = _evaluate_lazily(vectors.data, x, z, description)
+    else:
+        values = _evaluate_draws(vectors.values, x, z, description, threads, progressbar)
+    return stored.label(values, {"row": np.arange(len(x))})

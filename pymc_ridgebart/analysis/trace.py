@@ -1,6 +1,7 @@
 """Finding a forest in a trace."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,10 @@ import xarray as xr
 from pymc_ridgebart.forest.description import Description
 from pymc_ridgebart.forest.nodes import Forest
 from pymc_ridgebart.forest.storage import unpack
+from pymc_ridgebart.inputs import options
 
 _SUFFIX = "_forest"
+_GROUPS = {"posterior": "sample", "prior": "sample_prior_predictive"}
 
 
 def group(idata: Any, name: str) -> xr.Dataset | None:
@@ -21,7 +24,7 @@ def group(idata: Any, name: str) -> xr.Dataset | None:
     return found.to_dataset() if isinstance(found, xr.DataTree) else found
 
 
-def _draws(idata: Any) -> xr.Dataset:
+def _draws(idata: Any, wanted: str | None) -> xr.Dataset:
     if isinstance(idata, xr.DataArray):
         return idata.to_dataset()
     if isinstance(idata, xr.Dataset):
@@ -30,9 +33,11 @@ def _draws(idata: Any) -> xr.Dataset:
         raise TypeError(
             f"idata is a {type(idata).__name__}. Pass what pm.sample returned, or a group of it."
         )
-    for name in ("posterior", "prior"):
-        if (found := group(idata, name)) is not None:
-            return found
+    found = {name: draws for name in _GROUPS if (draws := group(idata, name)) is not None}
+    if found and wanted is not None and wanted not in found:
+        raise ValueError(f"idata has no {wanted} draws. Add them with pm.{_GROUPS[wanted]}().")
+    if found:
+        return found[wanted or next(iter(found))]
     return idata.to_dataset() if isinstance(idata, xr.DataTree) else xr.Dataset()
 
 
@@ -55,7 +60,21 @@ class StoredForest:
     description: Description
     draws: xr.Dataset
 
-    def _output_coords(self) -> dict[str, Any]:
+    @property
+    def n_draws(self) -> int:
+        """The number of draws, in all chains."""
+        return math.prod(self.vectors.shape[:-1])
+
+    def thinned(self, max_draws: int | None) -> "StoredForest":
+        """Return evenly spaced draws of each chain, in memory."""
+        vectors = self.vectors
+        if max_draws is not None and vectors.ndim > 1:
+            step = math.ceil(self.n_draws / options.whole_number("max_draws", max_draws, 1, 2**62))
+            dim = "draw" if "draw" in vectors.dims else vectors.dims[-2]
+            vectors = vectors.isel({dim: slice(None, None, step)})
+        return replace(self, vectors=vectors.compute())
+
+    def output_coords(self) -> dict[str, Any]:
         """Return the dimension of a stacked function's outputs, with its labels."""
         if not self.description.stacked:
             return {}
@@ -68,11 +87,11 @@ class StoredForest:
 
     def label(self, values: Any, coords: dict[str, Any]) -> xr.DataArray:
         """Label (*draws, output, *coords) values, dropping the output if it is not stacked."""
-        outputs = self._output_coords()
+        outputs = self.output_coords()
         template = self.vectors.isel({self.vectors.dims[-1]: 0}, drop=True)
         values = values if outputs else values.squeeze(template.ndim)
         labelled = xr.DataArray(values, template.coords, (*template.dims, *outputs, *coords))
-        return labelled.assign_coords(outputs | coords)
+        return labelled.assign_coords(outputs | coords).rename(self.name)
 
 
 def read_draw(vector: np.ndarray, description: Description) -> list[Forest]:
@@ -86,9 +105,9 @@ def read_draw(vector: np.ndarray, description: Description) -> list[Forest]:
     return forests
 
 
-def find_forest(idata: Any, var_name: str | None) -> StoredForest:
-    """Return the posterior draws of a forest, or its prior draws if there is no posterior."""
-    draws = _draws(idata)
+def find_forest(idata: Any, var_name: str | None, group_name: str | None = None) -> StoredForest:
+    """Return a forest's draws in a group: by default the posterior, or else the prior."""
+    draws = _draws(idata, group_name and options.choice("group", group_name, list(_GROUPS)))
     names = [str(name).removesuffix(_SUFFIX) for name in draws if str(name).endswith(_SUFFIX)]
     if var_name is None and len(names) > 1:
         raise ValueError(f"The trace holds several forests. Choose var_name from {names}.")

@@ -3,7 +3,7 @@
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from pymc_ridgebart.forest.compiled import inline, inner
+from pymc_ridgebart.forest.compiled import entry, inline, inner
 from pymc_ridgebart.forest.lanes import Vector, any_lane, bits, load, store, where
 from pymc_ridgebart.forest.nodes import (
     COLUMN,
@@ -27,6 +27,13 @@ def label_goes_left(key: int, seed: float) -> bool:
     state = ((state ^ (state >> 16)) * _FIRST_MULTIPLIER) & _WORD
     state = ((state ^ (state >> 13)) * _SECOND_MULTIPLIER) & _WORD
     return bool(state < 2**31)
+
+
+@entry
+def toss_labels(keys: np.ndarray, seed: float, goes_left: np.ndarray) -> None:
+    """Do `label_goes_left` for each key."""
+    for index, key in enumerate(keys):
+        goes_left[index] = label_goes_left(key, seed)
 
 
 @inline

@@ -123,9 +123,12 @@ def _encode(table: Table, schema: Schema, argument: str) -> np.ndarray:
 
 
 def encode_tables(
-    description: Description, x_table: Table, z_table: Table | None
+    description: Description, x_table: Table, z_table: Table | None, needs_z: bool = True
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return new rows as X and Z matrices with the forest's columns, in its order."""
+    """Return new rows as X and Z matrices with the forest's columns, in its order.
+
+    Unless ``needs_z``, a Z that is left out comes back as zeros, for the caller to fill.
+    """
     x, schema = _encode(x_table, description.x, "X"), description.z
     if z_table is not None:
         check_rows_agree(x_table, z_table)
@@ -135,6 +138,8 @@ def encode_tables(
         if z_table is not None and not np.array_equal(z, _encode(z_table, schema, "Z")):
             raise ValueError("This forest was built without Z and smooths over X. Leave Z out.")
         return x, z
+    if z_table is None and not needs_z:
+        return x, np.zeros((len(x), len(schema.columns)))
     if z_table is None:
         if not (x_table.named and schema.named and set(schema.names) <= set(x_table.names)):
             raise ValueError(f"Z is missing. Pass the column(s) {schema.names} for the new rows.")
@@ -142,7 +147,9 @@ def encode_tables(
     return x, _encode(z_table, schema, "Z")
 
 
-def encode(description: Description, X: Any, Z: Any) -> tuple[np.ndarray, np.ndarray]:
+def encode(
+    description: Description, X: Any, Z: Any, needs_z: bool = True
+) -> tuple[np.ndarray, np.ndarray]:
     """Do `encode_tables` on whatever the user passed."""
     z_table = None if Z is None else read_table(Z, "Z")
-    return encode_tables(description, read_table(X, "X"), z_table)
+    return encode_tables(description, read_table(X, "X"), z_table, needs_z)

@@ -1,8 +1,10 @@
 """Labels as float64 codes that depend on the label alone, so that no encoder needs saving."""
 
 import hashlib
+import math
 import numbers
 import re
+from collections.abc import Iterable
 from decimal import Decimal
 from typing import Any
 
@@ -10,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 _EXACT_INTEGERS = 2**53
+_FIRST_HASH = -(2.0**48)  # Hashes are half-integers below this, where nobody's numeric labels lie.
 _PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]*")
 
 
@@ -28,11 +31,42 @@ def label_code(label: Any) -> float:
             return value
         label = int(label)  # type: ignore[arg-type]
     digest = hashlib.blake2b(str(label).encode(errors="surrogatepass"), digest_size=6).digest()
-    # Half-integers below -2**48, where nobody's numeric labels lie.
-    return -(2.0**48) - 0.5 - int.from_bytes(digest, "little")
+    return _FIRST_HASH - 0.5 - int.from_bytes(digest, "little")
+
+
+def is_hashed(codes: Any) -> Any:
+    """Tell the codes of text from those that are numbers."""
+    return codes < _FIRST_HASH
 
 
 def label_codes(column: pd.Series) -> np.ndarray:
     """Encode a column of labels. A missing label is NaN."""
     positions, distinct = pd.factorize(column)
     return np.array([*map(label_code, distinct), np.nan])[positions]
+
+
+def label_entries(name: str, column: pd.Series) -> dict[str, float]:
+    """Return ``{"name: text": code}`` for the labels whose codes do not spell them."""
+    codes = {str(label): label_code(label) for label in pd.unique(column.dropna())}
+    plain = {text for text, code in codes.items() if text in (_spelled(code), repr(code))}
+    # A trace's coordinates must be valid UTF-8 without NUL, to be saved.
+    return {
+        f"{name}: {text}".encode(errors="replace").decode().replace("\0", "?"): code
+        for text, code in codes.items()
+        if text not in plain
+    }
+
+
+def _spelled(code: float) -> str:
+    if math.isnan(code):
+        return "missing"
+    if is_hashed(code):
+        return "unnamed label"
+    return str(int(code)) if code.is_integer() else repr(code)
+
+
+def label_text(name: str, codes: np.ndarray, entries: Iterable[tuple[str, float]]) -> list[str]:
+    """Return the text of a column's codes, given what `label_entries` made."""
+    prefix = f"{name}: "
+    known = {code: text.removeprefix(prefix) for text, code in entries if text.startswith(prefix)}
+    return [known.get(code) or _spelled(code) for code in codes.tolist()]

@@ -46,6 +46,11 @@ def whole_number(name: str, value: Any, low: int, high: int) -> int:
     return int(value)
 
 
+def optional_count(name: str, value: Any, high: int) -> int | None:
+    """Check that an option is None, or an integer from 1 to ``high``."""
+    return None if value is None else whole_number(name, value, 1, high)
+
+
 def real_number(name: str, value: Any, rule: str, holds: Callable[[float], bool]) -> float:
     """Check that an option is a finite number for which ``holds``, as ``rule`` says in words."""
     if not isinstance(value, numbers.Real) or not math.isfinite(value) or not holds(float(value)):

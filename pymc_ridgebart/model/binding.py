@@ -1,30 +1,22 @@
 """Finding, in a model, a forest and the data that it is evaluated at."""
 
-import math
 from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor.tensor as pt
-from pytensor.compile.ops import ViewOp
 from pytensor.graph.basic import Variable
-from pytensor.graph.traversal import ancestors
-from pytensor.tensor.elemwise import DimShuffle
-from pytensor.tensor.subtensor import AdvancedSubtensor, Subtensor
 
 from pymc_ridgebart.forest.nodes import Forest
+from pymc_ridgebart.forest.ordering import similar_rows_together
 from pymc_ridgebart.forest.prior import ForestPrior
 from pymc_ridgebart.forest.rows import Rows, prepare_rows
 from pymc_ridgebart.forest.storage import ForestFormatError, unpack
 from pymc_ridgebart.model.data import current_value
 from pymc_ridgebart.model.density import evaluations
 from pymc_ridgebart.model.distribution import is_forest
-from pymc_ridgebart.sampler.ordering import similar_rows_together
-
-_REARRANGEMENTS = (AdvancedSubtensor, DimShuffle, Subtensor, ViewOp)
 
 
-def find_forest(given: Any, model: pm.Model) -> Variable:
+def _forest_variable(given: Any, model: pm.Model) -> Variable:
     """Return the forest behind a function, its name, the forest itself or its value variable."""
     forests = list(filter(is_forest, model.free_RVs))
     if given is None and len(forests) == 1:
@@ -62,7 +54,7 @@ class Binding:
     """
 
     def __init__(self, model: pm.Model, given: Any) -> None:
-        forest = find_forest(given, model)
+        forest = _forest_variable(given, model)
         self.model, self.name = model, forest.name.removesuffix("_forest")
         self.prior: ForestPrior = forest.owner.op.prior
         self.value, self._transform = model.rvs_to_values[forest], model.rvs_to_transforms[forest]
@@ -92,36 +84,6 @@ class Binding:
         x, z = self.evaluation.encode(self.prior.description, *arrays)
         order = similar_rows_together(x)
         return prepare_rows(self.prior.description, x[order], z[order]), order, in_transform
-
-    def refuse_raw_response_under_exp(self) -> None:
-        """Raise if the function is centred on the observations' mean, and then exponentiated."""
-        description, model = self.prior.description, self.model
-        if description.stacked or description.loc[0] <= 0:
-            return
-        exponents = [
-            variable.owner.inputs[0]
-            for variable in ancestors(model.observed_RVs)
-            if variable.owner is not None and variable.owner.op == pt.exp
-        ]
-        if not any(self._is_term_of(exponent) for exponent in exponents):
-            return
-        for variable in model.observed_RVs:
-            observed = current_value(model.rvs_to_values[variable], "observed", model)
-            if observed.min() >= 0 and math.isclose(observed.mean(), description.loc[0]):
-                raise ValueError(
-                    f"{self.name!r} is centred on the mean of y, {description.loc[0]:.4g}, but the "
-                    "model exponentiates it. Pass link='log' to RidgeBART, or set loc= and scale=."
-                )
-
-    def _is_term_of(self, variable: Variable) -> bool:
-        """Tell whether a variable is the function, perhaps indexed and with other terms added."""
-        if variable.name == self.name:
-            return True
-        if variable.owner is None:
-            return False
-        operation = variable.owner.op
-        keeps_values = operation == pt.add or isinstance(operation, _REARRANGEMENTS)
-        return keeps_values and any(map(self._is_term_of, variable.owner.inputs))
 
     def is_start(self, vector: np.ndarray) -> bool:
         """Tell the default starting forest from one that the user gave."""

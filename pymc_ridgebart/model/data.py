@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 from pytensor.compile.mode import Mode
 from pytensor.compile.sharedvalue import SharedVariable
@@ -68,3 +69,11 @@ def register_data(
     data = _DataWithMissing(type=kind, value=values, strict=False, name=name)
     model.register_data_var(data, dims=dims)
     return data
+
+
+def register_labels(name: str, entries: dict[str, float], model: pm.Model) -> None:
+    """Put labels' text in the trace, once, for plots. Prediction never needs it."""
+    if entries:
+        model.add_coord(f"{name}_label", list(entries))
+        data = pytensor.shared(np.array(list(entries.values())), name=f"{name}_labels")
+        model.register_data_var(data, dims=[f"{name}_label"])

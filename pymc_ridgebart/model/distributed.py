@@ -47,7 +47,8 @@ def sample_distributed(
     random_seed : int, optional
         As for `pm.sample`.
     **settings
-        Passed to `pm.sample`.
+        Passed to `pm.sample`. A single chain cannot be checked, so ``compute_convergence_checks``
+        has no effect: use `convergence` on the result.
 
     Returns
     -------

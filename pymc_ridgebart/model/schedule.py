@@ -10,12 +10,12 @@ from pymc_ridgebart.forest.ridge_prior import RidgePrior
 
 _MOST_SWEEPS = 16  # In a block too, whose float32 residuals are made afresh at its start.
 _FEW_ROWS = 5000
-_DRAW_BUDGET, _BUDGET_PER_ROW = 700_000, 450  # Keeps a default run within bartz's time.
+_DRAW_BUDGET, _BUDGET_PER_ROW = 500_000, 450  # Keeps a default run within bartz's time.
 _UPDATE_OVERHEAD, _COST_PER_SLOPE, _OVERHEAD_PER_SLOPE = 900, 0.2, 20
 _BLOCK_OVERHEAD, _DENSITY_COST = 40_000, 25
 _SPARSE_SLOPES = 3
 _GLIDE_SWEEPS = 5  # The cost of a glide.
-_GLIDES_PER_SLOPE, _MOST_GLIDES = 0.07, 0.35  # Per sweep. One slope hardly needs them, and five do.
+_GLIDES_PER_SLOPE, _MOST_GLIDES = 0.1, 0.5  # Per sweep. One slope hardly needs them, and five do.
 _TUNING_SHARE = 1 / 3  # Burn-in takes far less work than chains need to agree.
 
 

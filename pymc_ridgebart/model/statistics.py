@@ -13,8 +13,9 @@ from pymc_ridgebart.forest.nodes import DEPTH, Forest
 from pymc_ridgebart.model.surrogate import OutputSampler
 from pymc_ridgebart.sampler.moves import MOVES
 
+_ACCEPTANCES = [f"accept_{move}" for move in MOVES]
 STATISTICS: dict[str, type] = {
-    **{f"accept_{move}": float for move in MOVES},
+    **dict.fromkeys(_ACCEPTANCES, float),
     "accept_moves": float,
     "accept_block": float,
     "block_size": int,
@@ -40,8 +41,8 @@ def summarise(samplers: Sequence[OutputSampler], forests: Sequence[Forest]) -> d
     n_trees = len(forests) * samplers[0].chain.n_trees
     return {
         **{
-            f"accept_{move}": successes / trials if trials else math.nan
-            for move, trials, successes in zip(MOVES, tried, accepted, strict=True)
+            name: successes / trials if trials else math.nan
+            for name, trials, successes in zip(_ACCEPTANCES, tried, accepted, strict=True)
         },
         "accept_moves": sum(accepted) / max(sum(tried), 1),
         "accept_block": min(sampler.acceptance for sampler in samplers),

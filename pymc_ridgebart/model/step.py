@@ -19,12 +19,13 @@ from pymc_ridgebart.model.binding import Binding
 from pymc_ridgebart.model.compat import ChainAwareStep, current_run
 from pymc_ridgebart.model.density import Density
 from pymc_ridgebart.model.distribution import is_forest
+from pymc_ridgebart.model.link_check import refuse_raw_response_under_exp
 from pymc_ridgebart.model.surrogate import OutputSampler
 from pymc_ridgebart.model.trace_size import warn_of_large_trace
 from pymc_ridgebart.model.tuning import LEAST_TUNING
 from pymc_ridgebart.sampler.chain import ForestChain
 from pymc_ridgebart.sampler.moves import OUT_OF_ROOM, move_chances
-from pymc_ridgebart.sampler.team import free_cores
+from pymc_ridgebart.sampler.team import MOST_THREADS, free_cores
 
 
 class PGRidgeBART(ChainAwareStep):
@@ -90,14 +91,10 @@ class PGRidgeBART(ChainAwareStep):
         self._binding = binding = Binding(model, vars)
         self.vars = [binding.value]
         self.num_particles = options.whole_number("num_particles", num_particles, 2, 256)
-        self.sweeps = (
-            sweeps if sweeps is None else options.whole_number("sweeps", sweeps, 1, 10_000)
-        )
-        self.threads = (
-            threads if threads is None else options.whole_number("threads", threads, 1, 1024)
-        )
+        self.sweeps = options.optional_count("sweeps", sweeps, 10_000)
+        self.threads = options.optional_count("threads", threads, MOST_THREADS)
         self._chances = move_chances(moves, binding.prior.description.n_smooth > 0)
-        binding.refuse_raw_response_under_exp()
+        refuse_raw_response_under_exp(binding)
         self._density = Density(model, binding.value, binding.shape, compile_kwargs or {})
         if not self._density.has_gradient:
             warnings.warn(

@@ -14,6 +14,7 @@ from pymc_ridgebart.forest.activations import ACTIVATIONS
 from pymc_ridgebart.forest.description import Description, Schema
 from pymc_ridgebart.inputs import options
 from pymc_ridgebart.inputs.encoding import complete_numeric_columns, describe
+from pymc_ridgebart.inputs.labels import label_entries
 from pymc_ridgebart.inputs.specification import (
     MOST_OUTPUTS,
     MOST_RIDGES,
@@ -22,7 +23,7 @@ from pymc_ridgebart.inputs.specification import (
     output_scaling,
 )
 from pymc_ridgebart.inputs.tables import Table, check_rows_agree, read_table
-from pymc_ridgebart.model.data import current_value, read_argument, register_data
+from pymc_ridgebart.model.data import current_value, read_argument, register_data, register_labels
 from pymc_ridgebart.model.distribution import ForestRV, WithFit
 from pymc_ridgebart.model.ops import EvaluateForest
 
@@ -116,7 +117,7 @@ def RidgeBART(
     """Add to the model a sum of trees that split on X and are smooth in Z.
 
     The trees are the free variable ``{name}_forest``. Plain X and Z are kept in the `pm.Data`
-    containers ``{name}_X`` and ``{name}_Z``.
+    containers ``{name}_X`` and ``{name}_Z``, and the text of X's labels in ``{name}_labels``.
 
     Parameters
     ----------
@@ -235,7 +236,12 @@ def RidgeBART(
         None if isinstance(value, Variable) else f"{name}_{table.argument}"
         for value, table in zip(given, tables, strict=True)
     ]
-    _check_names_free(name, model, *data_names)
+    labels: dict[str, float] = {}
+    for column, values in zip(x_schema.columns, tables[0].columns, strict=True):
+        labels |= label_entries(column.name, values) if column.kind == "label" else {}
+    label_names = [f"{name}_label", f"{name}_labels"] if labels else []
+    _check_names_free(name, model, *data_names, *label_names)
+    register_labels(name, labels, model)
     for dim, length in zip(dims, (*outputs, len(x)), strict=False):
         if dim not in model.dim_lengths:
             model.add_coord(dim, length=length)

@@ -27,6 +27,7 @@ from pymc_ridgebart.sampler.state import Pass
 # Rows of `Pass.signals`, each on a cache line of its own. From CLAIMS on there is one for each
 # segment, holding the last round in which it was taken.
 ROUND, FINISHED, DISMISSED, CLAIMS = range(4)
+MOST_THREADS = 1024
 _PATIENCE = 2000
 
 

@@ -137,6 +137,19 @@ def _change(
     return 0, len(proposal), 0.0
 
 
+@inline
+def _prior_change(
+    settings: Settings,
+    shared: np.ndarray,
+    tree: np.ndarray,
+    proposal: np.ndarray,
+    first: int,
+    end: int,
+) -> float:
+    after = nodes_log_prior(settings.rules, shared, proposal, first, end)
+    return after - nodes_log_prior(settings.rules, shared, tree, first, end)
+
+
 @pasted
 def _redraw_rule(
     settings: Settings,
@@ -149,9 +162,7 @@ def _redraw_rule(
     if site == NO_SITE:
         return NO_SITE, 0, 0.0
     draw_rule(settings.rules, shared, proposal, site, rng)
-    end = subtree_end(tree, site)
-    after = nodes_log_prior(settings.rules, shared, proposal, site + 1, end)
-    return site, len(tree), after - nodes_log_prior(settings.rules, shared, tree, site + 1, end)
+    return site, len(tree), _prior_change(settings, shared, tree, proposal, site + 1, site + 3)
 
 
 @pasted
@@ -168,8 +179,7 @@ def _shift_cut(
     # Steps of every size, since a sharp jump pins a cut between two rows and a slope hardly at all.
     proposal[site, CUT] += _WIDEST_SHIFT * _SHIFT_RANGE ** -rng.random() * rng.standard_normal()
     end = subtree_end(tree, site)
-    after = nodes_log_prior(settings.rules, shared, proposal, site, end)
-    return site, len(tree), after - nodes_log_prior(settings.rules, shared, tree, site, end)
+    return site, len(tree), _prior_change(settings, shared, tree, proposal, site, end)
 
 
 @inner

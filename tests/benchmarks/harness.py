@@ -8,6 +8,8 @@ import resource
 import subprocess
 import sys
 import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"), "1")
 
@@ -57,6 +59,18 @@ def run(folder, package, problem, seed, *, chains=1, draws=1000, cores=1, score=
     return found
 
 
+def run_all(folder, jobs):
+    """Fit our package to each (problem, seed, options) on all cores: for scores, not for times."""
+    os.environ.update(ONE_THREAD)
+    with ProcessPoolExecutor(len(os.sched_getaffinity(0)), get_context("spawn")) as pool:
+        futures = []
+        for problem, seed, options in jobs:
+            options = dict(options)
+            job = folder, "ridgebart", problem, seed, options.pop("chains", 1), 1000, True, options
+            futures.append(pool.submit(_work, *job))
+        return [future.result() for future in futures]
+
+
 def show(title, rows):
     """Print rows of {column: value} as a Markdown table."""
     columns = list(dict.fromkeys(column for row in rows for column in row))
@@ -77,9 +91,8 @@ def _work(folder, package, problem, seed, chains, draws, score, options):
 
     is_first = "pymc" not in sys.modules
     problem, fitter = problems.load(folder, **problem), getattr(fitters, package)
-    if (
-        package in ("ridgebart", "pymc_bart") and is_first
-    ):  # PyMC imports much of ArviZ on first use.
+    # PyMC imports much of ArviZ on first use.
+    if package in ("ridgebart", "pymc_bart") and is_first:
         small = problems.Problem(
             problem.train[:200], problem.test, problem.x, problem.z, problem.binary
         )
@@ -95,6 +108,9 @@ def _work(folder, package, problem, seed, chains, draws, score, options):
                 inverse_link = ndtr if package == "bartz" else expit
                 values = sum(map(inverse_link, values)) / draws
             kept.append(values)
+        if problem.known is not None:
+            errors = predict(problem.known).mean(0) - problem.known["f"].to_numpy()
+            timings["rmse_known"] = np.sqrt(np.mean(errors**2))
         found.append(timings)
     result = {name: np.median([one[name] for one in found], 0).tolist() for name in found[0]}
     result["gigabytes"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9

@@ -25,11 +25,13 @@ def _fit(truth, name, package, seed):
         f = 1.5 * np.sin(np.pi * x[:, 0] * x[:, 1]) + 4 * (x[:, 2] - 0.5) ** 2 - 0.5
     truths = {"mu": f}
 
-    def forest(label, y, link="auto"):
-        if package == "ridgebart":
+    def forest(label, y, link="auto", **options):
+        if package != "pymc-bart":
             import pymc_ridgebart as pmr
 
-            return pmr.RidgeBART(label, x, None, y, link=link)
+            return pmr.RidgeBART(
+                label, x, None, y, link=link, sparse=package == "sparse", **options
+            )
         import pymc_bart as pmb
 
         # pymc-bart reads its centre and scale from y as it is, so give it y on the link's scale.
@@ -52,7 +54,7 @@ def _fit(truth, name, package, seed):
         else:
             truths["noise"] = 1.5 * x[:, 0] + 0.5 * np.sin(4 * x[:, 2]) - 2
             y = rng.normal(f, np.exp(truths["noise"]))
-            noise = forest("noise", abs(y - y.mean()), "log")
+            noise = forest("noise", abs(y - y.mean()), "log", m=20, loc=np.log(y.std()), scale=1)
             pm.Normal("y", forest("mu", y), np.exp(noise), observed=y)
         options = {"progressbar": False, "compute_convergence_checks": False}
         posterior = pm.sample(chains=CHAINS, cores=CHAINS, random_seed=seed, **options).posterior
@@ -64,7 +66,7 @@ if __name__ == "__main__" and sys.argv[1] == "--fit":
 elif __name__ == "__main__":
     arguments, rows = command_line(__doc__, ("friedman", "weak")), {}
     for truth, name in itertools.product(arguments.parts, NAMES):
-        for package in ("ridgebart", "pymc-bart"):
+        for package in ("ridgebart", "sparse", "pymc-bart"):
             job = json.dumps([truth, name, package, arguments.seed])
             for label, scores in json.loads(pinned([__file__, "--fit", job], CHAINS)).items():
                 row = rows.setdefault(

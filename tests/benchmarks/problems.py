@@ -20,6 +20,7 @@ class Problem:
     x: list
     z: list
     binary: bool = False
+    known: pd.DataFrame | None = None  # The training patients on a grid of times.
 
     def numeric(self, table):
         """Return the matrix for a constant-leaf peer: X and Z, with labels as numbers."""
@@ -45,7 +46,7 @@ def shots(folder, split=0, copies=1, validation=False):
     if split:
         import rdata
 
-        splits = rdata.read_rda(folder / "model_data_2023.RData")["test_index"]
+        splits = rdata.read_rda(folder / "model_data_2023.RData")["test_split_list"]
         held_out = np.isin(np.arange(len(table)), np.asarray(splits[split], int) - 1)
     train, test = table[~held_out], table[held_out]
     if validation:  # For choosing settings without a look at the test rows.
@@ -56,7 +57,7 @@ def shots(folder, split=0, copies=1, validation=False):
     )
 
 
-def load(folder, name, data_seed=None, rows=1000, columns=5, patients=600, **options):
+def load(folder, name, data_seed=None, rows=1000, columns=5, patients=600, known=False, **options):
     """Return a problem from the data folder or, given `data_seed`, a fresh simulation of it."""
     folder = Path(folder)
     if name == "shots":
@@ -73,7 +74,12 @@ def load(folder, name, data_seed=None, rows=1000, columns=5, patients=600, **opt
         test = simulate_visits(SCORED_ROWS, rng).drop_duplicates("patient")
         test = test.assign(months=rng.uniform(0, 24, len(test))).assign(f=true_recovery)
     x = [column for column in train if column.startswith("x")]
-    return Problem(train, test[:SCORED_ROWS], x, x if name == "friedman" else ["months"])
+    problem = Problem(train, test[:SCORED_ROWS], x, x if name == "friedman" else ["months"])
+    if known:
+        grid = pd.DataFrame({"months": np.linspace(0, 24, 13)})
+        grid = train.drop_duplicates("patient")[x].merge(grid, how="cross")
+        problem.known = grid.assign(f=true_recovery)
+    return problem
 
 
 def score_function(draws, truth):

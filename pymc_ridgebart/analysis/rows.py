@@ -1,0 +1,79 @@
+"""The rows that an analysis looks at: the user's, or the training rows that the trace keeps."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_ridgebart.analysis.trace import StoredForest, group
+from pymc_ridgebart.inputs import options
+from pymc_ridgebart.inputs.encoding import encode
+
+
+@dataclass(frozen=True)
+class EncodedRows:
+    """X and Z as the forest reads them, and each row's position in the table it came from."""
+
+    x: np.ndarray
+    z: np.ndarray
+    positions: np.ndarray
+
+    def take(self, chosen: Any) -> "EncodedRows":
+        """Return copies of some rows."""
+        return EncodedRows(self.x[chosen], self.z[chosen], self.positions[chosen])
+
+    def at_most(self, max_rows: int | None) -> "EncodedRows":
+        """Return a sample of the rows, the same on every call."""
+        count = len(self.x)
+        if max_rows is None or options.whole_number("max_rows", max_rows, 1, 2**62) >= count:
+            return self
+        return self.take(np.sort(np.random.default_rng(0).choice(count, max_rows, replace=False)))
+
+    def choose(self, rows: Any) -> "EncodedRows":
+        """Return the rows at the positions that the user gave."""
+        chosen, count = np.atleast_1d(rows), len(self.x)
+        if chosen.dtype == bool and chosen.shape == (count,):
+            chosen = np.flatnonzero(chosen)
+        is_list = chosen.ndim == 1 and chosen.size and chosen.dtype.kind in "iu"
+        if not is_list or chosen.min() < -count or chosen.max() >= count:
+            raise ValueError(
+                f"rows={rows!r} is not allowed. Pass positions from 0 to {count - 1}, or a mask "
+                "that picks at least one row."
+            )
+        return self.take(chosen)
+
+    def profiles(self, stored: StoredForest, ignored: list[str]) -> np.ndarray:
+        """Return a number per row, shared by rows that differ only in the ignored columns."""
+        names = stored.description.x.names + stored.description.z.names
+        kept = np.c_[self.x, self.z][:, [name not in ignored for name in names]]
+        table = pd.DataFrame(np.c_[np.zeros(len(kept)), kept])
+        return table.groupby(list(table), dropna=False, sort=False).ngroup().to_numpy()
+
+
+def training_rows(idata: Any, stored: StoredForest) -> EncodedRows | None:
+    """Return the rows in the trace's constant data, if they are there."""
+    description, constants = stored.description, group(idata, "constant_data")
+    schemas = [description.x] if description.z_from_x else [description.x, description.z]
+    if constants is None or any(schema.data_name not in constants for schema in schemas):
+        return None
+    arrays = [constants[schema.data_name].values for schema in schemas]
+    x, z = encode(description, arrays[0], None if description.z_from_x else arrays[1])
+    return EncodedRows(x, z, np.arange(len(x)))
+
+
+def find_rows(idata: Any, stored: StoredForest, X: Any, Z: Any, varied: list[str]) -> EncodedRows:
+    """Return the user's rows, else the training rows. Z may be left out if it is all varied."""
+    if X is not None:
+        description = stored.description
+        needs_z = description.z_from_x or not set(description.z.names) <= set(varied)
+        x, z = encode(description, X, Z, needs_z)
+        return EncodedRows(x, z, np.arange(len(x)))
+    if Z is not None:
+        raise ValueError("Z is given without X. Pass both, or neither for the training rows.")
+    if (found := training_rows(idata, stored)) is None:
+        raise ValueError(
+            f"The trace's constant_data does not hold the training rows of {stored.name!r}. Pass "
+            "the whole result of pm.sample, or give the rows as X and Z."
+        )
+    return found

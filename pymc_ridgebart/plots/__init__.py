@@ -1,0 +1,1 @@
+"""Pictures of what `analysis` computes, drawn with Matplotlib."""

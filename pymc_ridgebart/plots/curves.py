@@ -1,0 +1,192 @@
+"""Curves along one column: of the posterior, of its derivative and of the prior."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pymc_ridgebart.analysis.grid import Grid, InverseLink, make_grid
+from pymc_ridgebart.analysis.observed import observed_points
+from pymc_ridgebart.analysis.trace import find_forest
+from pymc_ridgebart.inputs import options
+from pymc_ridgebart.plots.bands import by_output, draw_band, interval_probability
+from pymc_ridgebart.plots.panels import (
+    VERBATIM,
+    add_legend,
+    as_positions,
+    make_panels,
+    name_axis,
+    row_titles,
+)
+
+_MOST_DRAWS = 1000
+
+
+def _panels(grid: Grid, label: str, titles: Any, ax: Any, figsize: Any) -> np.ndarray:
+    (along,), titles = grid.axes, row_titles(titles, grid.rows.positions)
+    if along.column.kind == "label":
+        raise ValueError(f"along={along.column.name!r} holds labels. Use plot_partial_dependence.")
+    axes = make_panels(len(titles), ax, figsize, sharex=True, sharey=True)
+    for axis, title in zip(axes, titles, strict=True):
+        axis.set_title(title, **VERBATIM)
+        name_axis(axis.xaxis, along.column.name, along.shown)
+    axes[0].set_ylabel(label, **VERBATIM)
+    return axes
+
+
+def _each_curve(
+    axes: np.ndarray, outputs: dict[str, xr.DataArray]
+) -> Iterator[tuple[Any, xr.DataArray, str]]:
+    for number, values in enumerate(outputs.values()):
+        for row, axis in enumerate(axes):
+            yield axis, values.isel(row=row), f"C{number}"
+
+
+def _draw_bands(axes: np.ndarray, outputs: dict[str, xr.DataArray], probability: float) -> None:
+    artists = [
+        draw_band(axis, values, probability, colour)
+        for axis, values, colour in _each_curve(axes, outputs)
+    ]
+    if len(outputs) > 1:
+        add_legend(axes[0], [line for line, _ in artists[:: len(axes)]], list(outputs))
+    else:
+        add_legend(axes[0], list(artists[0]), ["mean", f"{100 * probability:g}% interval"])
+
+
+def plot_curves(
+    idata: Any,
+    X: Any = None,
+    Z: Any = None,
+    *,
+    along: Any = None,
+    rows: Any = None,
+    grid: Any = 100,
+    inverse_link: InverseLink = None,
+    observed: Any = None,
+    ci_prob: float | None = None,
+    output: Any = None,
+    titles: Any = None,
+    var_name: str | None = None,
+    ax: Any = None,
+    figsize: tuple[float, float] | None = None,
+) -> np.ndarray:
+    """Draw the function along one column for some rows, with bands and the observed points.
+
+    Parameters
+    ----------
+    idata, X, Z, along, rows, grid, inverse_link, var_name
+        As for `predict_grid`, with one column in `along`.
+    observed : str, array or bool, optional
+        The response: a name in ``observed_data``, or one value per training row. A panel shows
+        the training rows that differ from its own only in `along`. By default the only observed
+        variable is shown, if the link is the identity or `inverse_link` is given.
+    ci_prob : float, optional
+        The probability of the equal-tailed band. By default, ArviZ's ``stats.ci_prob``.
+    output : label, optional
+        One output of a ``shape=(k, n)`` function. By default all are drawn.
+    titles : list of str, optional
+        One for each row.
+    ax : Axes or array of Axes, optional
+        Where to draw: one for each panel. By default, a new figure.
+    figsize : tuple of float, optional
+        The size of a new figure, in inches.
+
+    Returns
+    -------
+    numpy.ndarray of matplotlib.axes.Axes
+        One for each row.
+    """
+    stored = find_forest(idata, var_name).thinned(_MOST_DRAWS)
+    chosen = make_grid(idata, stored, X, Z, along, rows, grid, (1,))
+    probability = interval_probability(ci_prob)
+    points = observed_points(idata, chosen, observed, inverse_link is not None)
+    outputs = by_output(stored, chosen.values(inverse_link), output)
+    axes = _panels(chosen, stored.name, titles, ax, figsize)
+    _draw_bands(axes, outputs, probability)
+    for axis, (x, y) in zip(axes, points, strict=False):
+        axis.scatter(as_positions(x), y, s=14, color="black", alpha=1 if len(y) < 50 else 0.3)
+    return axes
+
+
+def plot_derivative(
+    idata: Any,
+    X: Any = None,
+    Z: Any = None,
+    *,
+    along: Any = None,
+    rows: Any = None,
+    grid: Any = 100,
+    inverse_link: InverseLink = None,
+    ci_prob: float | None = None,
+    output: Any = None,
+    titles: Any = None,
+    var_name: str | None = None,
+    ax: Any = None,
+    figsize: tuple[float, float] | None = None,
+) -> np.ndarray:
+    """Draw the function's `derivative` along one column of Z for some rows, with bands.
+
+    Parameters
+    ----------
+    idata, X, Z, along, rows, grid, inverse_link, ci_prob, output, titles, var_name, ax, figsize
+        As for `plot_curves`.
+
+    Returns
+    -------
+    numpy.ndarray of matplotlib.axes.Axes
+        One for each row.
+    """
+    stored = find_forest(idata, var_name).thinned(_MOST_DRAWS)
+    chosen = make_grid(idata, stored, X, Z, along, rows, grid, (1,))
+    probability, column = interval_probability(ci_prob), chosen.axes[0].column
+    outputs = by_output(stored, chosen.derivative(inverse_link), output)
+    unit = f"unit of {column.name}" if column.kind == "number" else "day"
+    axes = _panels(chosen, f"change in {stored.name} per {unit}", titles, ax, figsize)
+    _draw_bands(axes, outputs, probability)
+    for axis in axes:
+        axis.axhline(0, color="0.5", linewidth=0.8)
+    return axes
+
+
+def plot_prior_curves(
+    idata: Any,
+    X: Any = None,
+    Z: Any = None,
+    *,
+    along: Any = None,
+    rows: Any = 0,
+    grid: Any = 100,
+    inverse_link: InverseLink = None,
+    num_samples: int = 20,
+    output: Any = None,
+    titles: Any = None,
+    var_name: str | None = None,
+    ax: Any = None,
+    figsize: tuple[float, float] | None = None,
+) -> np.ndarray:
+    """Draw curves from the prior, to choose an activation and a scale before fitting.
+
+    Parameters
+    ----------
+    idata : DataTree or InferenceData
+        A trace with the result of `pm.sample_prior_predictive`.
+    X, Z, along, rows, grid, inverse_link, output, titles, var_name, ax, figsize
+        As for `plot_curves`. The prior is the same at every X, so one row is the default.
+    num_samples : int, default 20
+        The most curves in a panel.
+
+    Returns
+    -------
+    numpy.ndarray of matplotlib.axes.Axes
+        One for each row.
+    """
+    num_samples = options.whole_number("num_samples", num_samples, 1, 10_000)
+    stored = find_forest(idata, var_name, "prior").thinned(num_samples)
+    chosen = make_grid(idata, stored, X, Z, along, rows, grid, (1,))
+    outputs = by_output(stored, chosen.values(inverse_link), output)
+    axes = _panels(chosen, stored.name, titles, ax, figsize)
+    for axis, values, colour in _each_curve(axes, outputs):
+        curves = values.values.reshape(-1, values.shape[-1]).T
+        axis.plot(as_positions(chosen.axes[0].shown), curves, color=colour, alpha=0.5, linewidth=1)
+    return axes

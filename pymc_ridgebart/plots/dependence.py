@@ -1,0 +1,88 @@
+"""Partial dependence and ICE."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pymc_ridgebart.analysis.columns import column_names, named_columns
+from pymc_ridgebart.analysis.dependence import partial_dependence
+from pymc_ridgebart.analysis.grid import InverseLink
+from pymc_ridgebart.analysis.trace import find_forest
+from pymc_ridgebart.inputs import options
+from pymc_ridgebart.plots.bands import by_output, draw_band, interval_probability, summarise
+from pymc_ridgebart.plots.panels import VERBATIM, add_legend, as_positions, make_panels, name_axis
+
+
+def _draw(axis: Any, draws: xr.DataArray, ice: np.ndarray, probability: float, colour: str) -> Any:
+    """Draw one output's dependence over its ICE curves, and return its artist."""
+    along = draws[draws.dims[-1]].values
+    thin = {"color": colour, "alpha": 0.25, "linewidth": 0.6}
+    if along.dtype.kind not in "UO":
+        axis.plot(as_positions(along), ice.T, **thin)
+        return draw_band(axis, draws, probability, colour)[0]
+    places, (mean, low, high) = np.arange(len(along)), summarise(draws, probability)
+    axis.plot(places, ice.T, **thin)
+    axis.vlines(places, low, high, color=colour, linewidth=2)
+    crowded = {"rotation": 60, "ha": "right"} if sum(map(len, along)) > 24 else {}
+    axis.set_xticks(places, along.tolist(), **crowded, **VERBATIM)
+    axis.set_xlim(-0.5, len(along) - 0.5)
+    return axis.plot(places, mean, "o", color=colour)[0]
+
+
+def plot_partial_dependence(
+    idata: Any,
+    columns: Any = None,
+    X: Any = None,
+    Z: Any = None,
+    *,
+    ice: int = 0,
+    grid: Any = 25,
+    inverse_link: InverseLink = None,
+    ci_prob: float | None = None,
+    output: Any = None,
+    var_name: str | None = None,
+    ax: Any = None,
+    figsize: tuple[float, float] | None = None,
+) -> np.ndarray:
+    """Draw the `partial_dependence` on some columns, with bands and perhaps ICE curves.
+
+    Parameters
+    ----------
+    idata, X, Z, grid, inverse_link, var_name
+        As for `partial_dependence`. `grid` may be a dict by column.
+    columns : column or list of columns, optional
+        By default, all of X and Z.
+    ice : int, default 0
+        Also draw this many rows' own curves, up to 500.
+    ci_prob, output, ax, figsize
+        As for `plot_curves`.
+
+    Returns
+    -------
+    numpy.ndarray of matplotlib.axes.Axes
+        One for each column.
+    """
+    stored, probability = find_forest(idata, var_name), interval_probability(ci_prob)
+    ice = options.whole_number("ice", ice, 0, 500)
+    wanted = column_names(stored.description) if columns is None else columns
+    names = [column.name for column in named_columns(stored.description, wanted, "columns")]
+    if not names:
+        raise ValueError("columns is empty. Name at least one, or leave it out for all.")
+    axes = make_panels(len(names), ax, figsize, sharey=True)
+    for axis, name in zip(axes, names, strict=True):
+        found = partial_dependence(
+            idata, name, X, Z, grid=grid, inverse_link=inverse_link, var_name=var_name
+        )
+        shown = np.unique(np.linspace(0, found.sizes["row"] - 1, ice).astype(int))
+        outputs = by_output(stored, found["partial_dependence"], output)
+        curves = by_output(stored, found["ice"].isel(row=shown), output)
+        artists = [
+            _draw(axis, draws, curves[label].values, probability, f"C{number}")
+            for number, (label, draws) in enumerate(outputs.items())
+        ]
+        name_axis(axis.xaxis, name, found[found["ice"].dims[-1]].values)
+    if len(outputs) > 1:
+        add_legend(axes[0], artists, list(outputs))
+    axes[0].set_ylabel(f"average of {stored.name}", **VERBATIM)
+    return axes

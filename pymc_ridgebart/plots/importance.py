@@ -1,0 +1,59 @@
+"""Variable importance."""
+
+from typing import Any
+
+import numpy as np
+
+from pymc_ridgebart.analysis.importance import variable_importance
+from pymc_ridgebart.analysis.trace import find_forest
+from pymc_ridgebart.inputs import options
+from pymc_ridgebart.plots.bands import by_output, interval_probability, summarise
+from pymc_ridgebart.plots.panels import VERBATIM, add_legend, make_panels
+
+
+def plot_variable_importance(
+    idata: Any,
+    *,
+    top: int = 15,
+    ci_prob: float | None = None,
+    output: Any = None,
+    var_name: str | None = None,
+    ax: Any = None,
+    figsize: tuple[float, float] | None = None,
+) -> np.ndarray:
+    """Draw each column's share of the rules and of the ridges, from `variable_importance`.
+
+    Parameters
+    ----------
+    idata : DataTree or InferenceData
+        A trace that holds the forest.
+    top : int, default 15
+        The most columns to show, by the sum of their two shares.
+    ci_prob, output, var_name, ax, figsize
+        As for `plot_curves`.
+
+    Returns
+    -------
+    numpy.ndarray of matplotlib.axes.Axes
+        The rules' panel, then the ridges'.
+    """
+    stored, probability = find_forest(idata, var_name), interval_probability(ci_prob)
+    top = options.whole_number("top", top, 1, 10_000)
+    shares = variable_importance(idata, var_name=var_name)
+    parts = by_output(stored, shares["rules"] + shares["ridges"], output).values()
+    total = sum(summarise(part, probability)[0] for part in parts)
+    shares = shares.isel(column=np.argsort(-total, kind="stable")[:top])
+    names = shares["column"].values.tolist()
+    axes = make_panels(2, ax, figsize or (7.4, 1.2 + 0.25 * len(names) * len(parts)), sharey=True)
+    for axis, kind in zip(axes, ("rules", "ridges"), strict=True):
+        outputs, artists = by_output(stored, shares[kind], output), []
+        for number, draws in enumerate(outputs.values()):
+            mean, low, high = summarise(draws, probability)
+            places = np.arange(len(names)) + 0.6 * ((number + 0.5) / len(outputs) - 0.5)
+            axis.hlines(places, low, high, color=f"C{number}")
+            artists += axis.plot(mean, places, "o", color=f"C{number}")
+        axis.set_yticks(range(len(names)), names, **VERBATIM)
+        axis.set(xlabel=f"share of the {kind}", ylim=(len(names) - 0.5, -0.5))
+    if len(outputs) > 1:
+        add_legend(axes[0], artists, list(outputs))
+    return axes

@@ -1,0 +1,72 @@
+"""Figures, and text on them that is never read as mathematics."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+VERBATIM = {"parse_math": False, "usetex": False}
+_MOST_PANELS = 40
+_PANEL_SIZE = 3.4, 2.9
+
+
+def make_panels(
+    count: int, ax: Any, figsize: Any, columns: int | None = None, **sharing: Any
+) -> np.ndarray:
+    """Return the user's axes, or those of a new figure, as a flat array."""
+    if ax is not None:
+        axes = np.ravel(ax)
+        if len(axes) < count:
+            raise ValueError(f"ax has {len(axes)} axes, but the plot needs {count}. Pass more.")
+        return axes[:count]
+    if count > _MOST_PANELS:
+        raise ValueError(
+            f"The plot would have {count} panels, and the limit is {_MOST_PANELS}. Choose fewer "
+            "rows or columns, or pass your own axes as ax."
+        )
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise ImportError("Plots need Matplotlib: pip install 'pymc-ridgebart[plots]'.") from error
+    columns = columns or (count if count <= 4 else 3 if count <= 9 else 4)
+    rows = math.ceil(count / columns)
+    size = figsize or (_PANEL_SIZE[0] * columns + 0.6, _PANEL_SIZE[1] * rows + 0.2)
+    figure = pyplot.figure(figsize=size, layout="constrained")
+    axes = np.ravel(figure.subplots(rows, columns, **sharing))
+    for spare in axes[count:]:
+        spare.remove()
+    for axis in axes[:count]:
+        axis.tick_params(labelbottom=True)
+    return axes[:count]
+
+
+def row_titles(titles: Any, positions: np.ndarray) -> list[str]:
+    """Return the title of each row's panel."""
+    if titles is None:
+        return [f"row {position}" for position in positions]
+    titles = [titles] if isinstance(titles, str) else [str(title) for title in titles]
+    if len(titles) != len(positions):
+        raise ValueError(f"titles has {len(titles)} entries. Pass one per row ({len(positions)}).")
+    return titles
+
+
+def as_positions(values: np.ndarray) -> np.ndarray:
+    """Return a column's values as Matplotlib can place them: durations become days."""
+    return values / np.timedelta64(1, "D") if values.dtype.kind == "m" else values
+
+
+def name_axis(axis: Any, name: str, values: np.ndarray) -> None:
+    """Label a panel's ``xaxis`` or ``yaxis`` for a column with these values."""
+    from matplotlib import dates
+
+    axis.set_label_text(f"{name} (days)" if values.dtype.kind == "m" else name, **VERBATIM)
+    if values.dtype.kind == "M":
+        axis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=6))
+        axis.set_major_formatter(dates.ConciseDateFormatter(locator))
+
+
+def add_legend(axis: Any, handles: list[Any], labels: list[str]) -> None:
+    """Add a legend. Matplotlib would drop a label that starts with an underscore."""
+    legend = axis.legend(handles, ["label"] * len(labels), fontsize="small")
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set(text=label, **VERBATIM)

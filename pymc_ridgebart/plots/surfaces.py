@@ -1,0 +1,75 @@
+"""Surfaces over two columns."""
+
+from typing import Any
+
+import numpy as np
+
+from pymc_ridgebart.analysis.grid import InverseLink, make_grid
+from pymc_ridgebart.analysis.trace import find_forest
+from pymc_ridgebart.plots.bands import by_output
+from pymc_ridgebart.plots.panels import VERBATIM, as_positions, make_panels, name_axis, row_titles
+
+_MOST_DRAWS = 500
+
+
+def plot_surfaces(
+    idata: Any,
+    X: Any = None,
+    Z: Any = None,
+    *,
+    along: Any = None,
+    rows: Any = None,
+    grid: Any = 50,
+    inverse_link: InverseLink = None,
+    output: Any = None,
+    titles: Any = None,
+    var_name: str | None = None,
+    ax: Any = None,
+    figsize: tuple[float, float] | None = None,
+) -> np.ndarray:
+    """Draw the function's mean and standard deviation over two columns, for some rows.
+
+    All means share one colour scale, and all standard deviations another.
+
+    Parameters
+    ----------
+    idata, X, Z, along, rows, grid, inverse_link, var_name
+        As for `predict_grid`, with two columns in `along`: across, then up.
+    output, titles, ax, figsize
+        As for `plot_curves`. A ``shape=(k, n)`` function needs `output`.
+
+    Returns
+    -------
+    numpy.ndarray of matplotlib.axes.Axes
+        Of shape (2, rows): the means above the standard deviations.
+    """
+    stored = find_forest(idata, var_name).thinned(_MOST_DRAWS)
+    chosen = make_grid(idata, stored, X, Z, along, rows, grid, (2,))
+    (across, up), titles = chosen.axes, row_titles(titles, chosen.rows.positions)
+    if "label" in (across.column.kind, up.column.kind):
+        raise ValueError(
+            "along names a column of labels. Pass one row of X for each label instead."
+        )
+    outputs = by_output(stored, chosen.values(inverse_link), output)
+    if len(outputs) > 1:
+        raise ValueError(
+            f"{stored.name!r} has several outputs. Choose output from {list(outputs)}."
+        )
+    ((name, values),) = outputs.items()
+    draws = values.values.reshape(-1, *values.shape[-3:])
+    axes = make_panels(2 * len(titles), ax, figsize, len(titles), sharex=True, sharey=True)
+    axes, positions = axes.reshape(2, -1), (as_positions(across.shown), as_positions(up.shown))
+    for line, label, surfaces, colours in (
+        (axes[0], f"mean of {name}", draws.mean(0), "viridis"),
+        (axes[1], "standard deviation", draws.std(0), "magma"),
+    ):
+        scale = {"vmin": surfaces.min(), "vmax": surfaces.max(), "cmap": colours}
+        for axis, surface in zip(line, surfaces, strict=True):
+            mesh = axis.pcolormesh(*positions, surface.T, shading="nearest", **scale)
+            axis.grid(False)
+        line[0].figure.colorbar(mesh, ax=list(line)).set_label(label, **VERBATIM)
+        name_axis(line[0].yaxis, up.column.name, up.shown)
+    for top, bottom, title in zip(*axes, titles, strict=True):
+        top.set_title(title, **VERBATIM)
+        name_axis(bottom.xaxis, across.column.name, across.shown)
+    return axes
