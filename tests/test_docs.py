@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pymc as pm
 import pytest
+from matplotlib import pyplot
 
 import pymc_ridgebart as pmr
 
@@ -20,7 +21,7 @@ PAGES = [
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_page(page, monkeypatch, tmp_path):
     sample, build, traces, models = pm.sample, pm.Model.__init__, [], []
-    short = {"draws": 3, "tune": 0, "cores": 1, "progressbar": False, "pgridgebart": {"sweeps": 1}}
+    short = {"draws": 5, "tune": 0, "cores": 1, "progressbar": False, "pgridgebart": {"sweeps": 1}}
     monkeypatch.setattr(
         pm, "sample", lambda **given: traces.append(sample(**short | given)) or traces[-1]
     )
@@ -31,6 +32,7 @@ def test_page(page, monkeypatch, tmp_path):
     blocks = re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)
     # tests/test_distributed.py starts a cluster already.
     exec("\n".join(block for block in blocks if "dask.distributed" not in block), {})
+    pyplot.close("all")
     assert models
     if not traces:  # Recipes stop short of sampling.
         for model in models:

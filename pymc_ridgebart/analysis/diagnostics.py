@@ -10,7 +10,8 @@ from pymc_ridgebart.analysis.prediction import evaluate_rows
 from pymc_ridgebart.analysis.rows import find_rows
 from pymc_ridgebart.analysis.trace import find_forest
 
-GOOD_RHAT, USABLE_RHAT, GOOD_ESS = 1.01, 1.05, 400
+GOOD_RHAT, GOOD_ESS = 1.01, 400
+_USABLE_RHAT, _USABLE_ESS = 1.05, 50  # A mean is then good to a seventh of the posterior's spread.
 _LEAST_DRAWS = 4
 
 
@@ -22,9 +23,9 @@ def _verdict(rhat: float, ess: float) -> str:
     figures = f"median R-hat {rhat:.3f}, median ESS {ess:.0f}"
     if rhat <= GOOD_RHAT and ess >= GOOD_ESS:
         return f"The chains agree ({figures})."
-    if rhat <= USABLE_RHAT:
+    if rhat <= _USABLE_RHAT and ess >= _USABLE_ESS:
         return f"The chains nearly agree ({figures}): means are usable, and tails are rough."
-    return f"The chains disagree ({figures}): raise sweeps, or pool more chains."
+    return f"The chains do not agree yet ({figures}): raise sweeps, or pool more chains."
 
 
 def convergence(

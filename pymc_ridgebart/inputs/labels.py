@@ -69,4 +69,4 @@ def label_text(name: str, codes: np.ndarray, entries: Iterable[tuple[str, float]
     """Return the text of a column's codes, given what `label_entries` made."""
     prefix = f"{name}: "
     known = {code: text.removeprefix(prefix) for text, code in entries if text.startswith(prefix)}
-    return [known.get(code) or _spelled(code) for code in codes.tolist()]
+    return [known.get(code, _spelled(code)) for code in codes.tolist()]

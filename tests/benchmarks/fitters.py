@@ -9,17 +9,21 @@ def _timed_sample(draws, seed, **options):
     """Run pm.sample. Everything before its first draw counts as compilation."""
     import pymc as pm
 
-    first, start = [], time.perf_counter()
+    times, start = [], time.perf_counter()
     idata = pm.sample(
         draws,
         tune=draws,
         chains=1,
         random_seed=seed,
         progressbar=False,
-        callback=lambda **_: first or first.append(time.perf_counter()),
+        callback=lambda **_: times.append(time.perf_counter()),
         **options,
     )
-    return idata, {"seconds": time.perf_counter() - first[0], "compile": first[0] - start}
+    return idata, {
+        "seconds": time.perf_counter() - times[0],
+        "compile": times[0] - start,
+        "after tuning": times[-1] - times[draws - 1],
+    }
 
 
 def _observe(mu, problem):
@@ -44,7 +48,9 @@ def ridgebart(problem, draws, seed, step=None, more_x=(), **options):
         idata, found = _timed_sample(draws, seed, var_names=kept, pgridgebart=step or {})
     found["kilobytes"] = idata.posterior["mu_forest"].shape[-1] * 8 / 1000
     if options.get("sparse"):
-        shares = pmr.variable_importance(idata.posterior.thin(draw=10)).mean(("chain", "draw"))
+        shares = pmr.variable_importance(idata.posterior["mu_forest"][:, ::10]).mean(
+            ("chain", "draw")
+        )
         found["importance"] = (shares["rules"] + shares["ridges"]).values.tolist()
     found["leaves"] = float(idata.sample_stats["mean_leaves"].mean())
     return found, lambda table: pmr.predict(idata, table[x], table[problem.z]).values[0]

@@ -74,7 +74,7 @@ def run_all(folder, jobs):
 def show(title, rows):
     """Print rows of {column: value} as a Markdown table."""
     columns = list(dict.fromkeys(column for row in rows for column in row))
-    lines = [columns, ["---"] * len(columns)]
+    lines = [list(map(str, columns)), ["---"] * len(columns)]
     for row in rows:
         values = [row.get(column, "") for column in columns]
         lines.append(

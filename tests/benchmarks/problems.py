@@ -52,8 +52,12 @@ def shots(folder, split=0, copies=1, validation=False):
     if validation:  # For choosing settings without a look at the test rows.
         held_out = np.random.default_rng(0).random(len(train)) < 0.25
         train, test = train[~held_out], train[held_out]
+    # Further copies trade outcomes among the shots from one place. Repeating the outcomes would
+    # turn noise into signal, and the trees would grow to fit it.
+    rng, places = np.random.default_rng(0), train.groupby(LOCATION)["y"]
+    more = [train.assign(y=places.transform(rng.permutation)) for _ in range(copies - 1)]
     return Problem(
-        pd.concat([train] * copies, ignore_index=True), test, PLAYER_COLUMNS, LOCATION, True
+        pd.concat([train, *more], ignore_index=True), test, PLAYER_COLUMNS, LOCATION, True
     )
 
 

@@ -37,11 +37,11 @@ def medians(jobs):
     }
 
 
-def table(title, found, reference):
-    rows = [
-        {"run": label, "ratio": one["seconds"] / reference} | one for label, one in found.items()
-    ]
-    show(title, rows)
+def table(title, found, reference, time="seconds"):
+    show(
+        title,
+        [{"run": label, "ratio": one[time] / reference} | one for label, one in found.items()],
+    )
 
 
 def small():
@@ -79,7 +79,8 @@ def scaling():
             "10 times the rows": ("ridgebart", SHOTS | {"copies": 10}, short),
         }
     )
-    table("shots, 100 + 100 draws, over ReLU on one core", found, found["relu"]["seconds"])
+    title = "shots, the 100 draws after 100 of tuning, over ReLU on one core"
+    table(title, found, found["relu"]["after tuning"], "after tuning")
     problem, short = {"name": "friedman", "data_seed": 0, "rows": 5000}, short | ONE_SWEEP
     found = medians(
         {

@@ -1,0 +1,24 @@
+"""The notebooks run, at a reduced size, and are committed with their outputs."""
+
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+NOTEBOOKS = sorted((Path(__file__).parent.parent / "notebooks").glob("*.ipynb"))
+
+
+def _pictures(notebook):
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    return sum("image/png" in output.get("data", {}) for output in outputs)
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_notebook(path, monkeypatch, tmp_path):
+    monkeypatch.setenv("RIDGEBART_QUICK", "1")
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    notebook = nbformat.read(path, as_version=4)
+    committed = _pictures(notebook)
+    NotebookClient(notebook, timeout=600).execute(cwd=tmp_path)
+    assert _pictures(notebook) == committed > 0

@@ -1,0 +1,130 @@
+"""Plots show the numbers that the analysis computes, and leave users' text and style alone."""
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+from matplotlib import pyplot
+from matplotlib.text import Text
+from scipy.special import expit
+
+import pymc_ridgebart as pmr
+from tests.support.fits import sample
+
+pytestmark = pytest.mark.pymc
+AGE, GROUP, NAME = "cost $^$", "_group", "f $_$"
+SAMPLE = ("chain", "draw")
+X = pd.DataFrame({AGE: np.repeat([1.0, 2, 3, 4], 6), GROUP: np.repeat(["$^$", "_b"], 12)})
+Z = pd.DataFrame({"wait": pd.to_timedelta(np.tile(np.arange(6), 4), "D")})
+Y = np.random.default_rng(0).normal(X[AGE])
+PLOTS = [
+    (pmr.plot_curves, {}),
+    (pmr.plot_derivative, {}),
+    (pmr.plot_prior_curves, {"along": AGE}),
+    (pmr.plot_surfaces, {"along": [AGE, "wait"], "grid": 4}),
+    (pmr.plot_partial_dependence, {"ice": 3, "grid": 4}),
+    (pmr.plot_variable_importance, {}),
+    (pmr.plot_convergence, {}),
+]
+
+
+@pytest.fixture(scope="module")
+def idata():
+    with pm.Model():
+        pm.Normal("y", pmr.RidgeBART(NAME, X, Z, Y, m=5), observed=Y)
+        found, prior = sample(20, chains=2), pm.sample_prior_predictive(30, random_seed=1)
+    found["prior"] = prior["prior"]
+    return found
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    pyplot.close("all")
+
+
+@pytest.mark.parametrize(("plot", "options"), PLOTS, ids=[plot.__name__ for plot, _ in PLOTS])
+def test_text_stays_text_and_style_stays_put(idata, plot, options):
+    pyplot.figure()  # Settles the backend, which is one of the settings.
+    before = dict(mpl.rcParams)
+    figure = plot(idata, **options).flat[0].figure
+    figure.canvas.draw()  # Raises if "$^$" is read as mathematics.
+    assert dict(mpl.rcParams) == before
+    texts = [text.get_text() for text in figure.findobj(Text)]
+    assert plot is pmr.plot_convergence or any(AGE in text or NAME in text for text in texts)
+
+    _, axes = pyplot.subplots(2, 3)
+    figures = pyplot.get_fignums()
+    assert set(plot(idata, ax=axes, **options).flat) <= set(axes.flat)
+    assert pyplot.get_fignums() == figures
+
+
+def test_curves_show_the_mean_the_band_and_the_rows_own_points(idata):
+    (axis,) = pmr.plot_curves(idata, rows=8, grid=6, ci_prob=0.5, titles="Ann")
+    values = pmr.predict_grid(idata, rows=8, grid=6)[:, :, 0]
+    np.testing.assert_allclose(axis.lines[0].get_xydata(), np.c_[range(6), values.mean(SAMPLE)])
+    band, points = axis.collections
+    heights = band.get_paths()[0].vertices[:, 1]
+    assert heights.max() == pytest.approx(values.quantile(0.75, SAMPLE).max())
+    np.testing.assert_allclose(points.get_offsets(), np.c_[range(6), Y[6:12]])
+    assert (axis.get_title(), axis.get_xlabel()) == ("Ann", "wait (days)")
+
+
+def test_points_are_not_drawn_on_another_scale_than_the_curve():
+    with pm.Model():
+        pm.Bernoulli("y", logit_p=pmr.RidgeBART("mu", X, Z, Y > 2, m=5), observed=Y > 2)
+        idata = sample(5)
+    assert len(pmr.plot_curves(idata)[0].collections) == 1
+    assert len(pmr.plot_curves(idata, inverse_link=expit)[0].collections) == 2
+
+
+def test_surfaces_share_their_colour_scales(idata):
+    options = {"along": [AGE, "wait"], "rows": [0, 23], "grid": {AGE: 3, "wait": 4}}
+    axes, values = pmr.plot_surfaces(idata, **options), pmr.predict_grid(idata, **options)
+    for line, expected in zip(axes, (values.mean(SAMPLE), values.std(SAMPLE)), strict=True):
+        for axis, surface in zip(line, expected, strict=True):
+            np.testing.assert_allclose(axis.collections[0].get_array(), surface.T)
+            np.testing.assert_allclose(
+                axis.collections[0].get_clim(), [expected.min(), expected.max()]
+            )
+
+
+def test_dependence_draws_the_columns_asked_for(idata):
+    labels, numbers = pmr.plot_partial_dependence(idata, [GROUP, AGE], ice=2)
+    assert [tick.get_text() for tick in labels.get_xticklabels()] == ["$^$", "_b"]
+    expected = pmr.partial_dependence(idata, AGE)
+    np.testing.assert_allclose(numbers.lines[0].get_ydata(), expected["ice"][0])
+    np.testing.assert_allclose(
+        numbers.lines[2].get_ydata(), expected["partial_dependence"].mean(SAMPLE)
+    )
+
+
+def test_several_outputs_are_named_or_chosen():
+    with pm.Model(coords={"kind": ["_low", "$^$"]}):
+        pmr.RidgeBART("mu", X, Z, m=5, dims=("kind", "case"))
+        idata = pm.sample_prior_predictive(10, random_seed=1)
+    for plot in (pmr.plot_curves, pmr.plot_partial_dependence, pmr.plot_variable_importance):
+        axis = plot(idata)[0]
+        axis.figure.canvas.draw()
+        assert [text.get_text() for text in axis.get_legend().get_texts()] == ["_low", "$^$"]
+    with pytest.raises(ValueError, match="Choose output from"):
+        pmr.plot_surfaces(idata, along=[AGE, "wait"])
+    assert len(pmr.plot_prior_curves(idata, output="_low", num_samples=5)[0].lines) == 5
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"ci_prob": 95}, "ci_prob=95.*between 0 and 1"),
+        ({"titles": ["one"]}, r"titles has 1.*\(3\)"),
+        ({"observed": "why"}, r"observed.*\['y'\]"),
+        ({"output": 0}, "Leave it out"),
+        ({"along": GROUP}, "labels.*partial_dependence"),
+        ({"rows": list(range(24)) * 2}, "48 panels"),
+    ],
+)
+def test_bad_arguments_leave_no_figure(idata, options, message):
+    with pytest.raises(ValueError, match=message):
+        pmr.plot_curves(idata, **options)
+    assert not pyplot.get_fignums()
