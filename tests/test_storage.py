@@ -7,6 +7,7 @@ import zlib
 from functools import cache
 from pathlib import Path
 
+import arviz as az
 import numpy as np
 import pymc as pm
 import pytest
@@ -142,3 +143,13 @@ def test_forests_saved_in_format_1_predict_what_they_did(activation):
     rows = saved[["age", "clinic", "dose", "months"]].to_dataframe()
     found = pmr.predict(saved, rows, var_name=activation)
     np.testing.assert_allclose(found, saved[activation], atol=1e-5)  # Processors round differently.
+
+
+@pytest.mark.pymc
+def test_a_whole_trace_of_release_0_1_opens_and_reads_the_same():
+    idata = az.from_netcdf(Path(__file__).parent / "fixtures" / "release_0_1.nc")
+    rows = idata.constant_data
+    found = pmr.predict(idata, rows["mu_X"], rows["mu_Z"])
+    np.testing.assert_allclose(found, idata.posterior["mu"], atol=1e-5)
+    assert list(pmr.partial_dependence(idata, "clinic")["clinic"]) == ["east", "north", "south"]
+    assert idata.sample_stats["accept_block"].shape == idata.posterior["sigma"].shape == (2, 4)

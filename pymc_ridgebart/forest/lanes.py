@@ -155,6 +155,22 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start bringing what `load` would read into the second-level cache."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        byte = ir.IntType(8).as_pointer()
+        address = builder.bitcast(_address(context, builder, signature.args, values), byte)
+        kind = ir.FunctionType(ir.VoidType(), [byte, _INDEX, _INDEX, _INDEX])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for offset in range(0, LANES * array.dtype.bitwidth // 8, _CACHE_LINE):
+            line = builder.gep(address, [_INDEX(offset)])
+            builder.call(function, [line, _INDEX(0), _INDEX(2), _INDEX(1)])
+
+    return (types.none(array, index), generate) if array.layout == "C" else None
+
+
+@intrinsic
 def repeat(_: Any, value: Any) -> Any:
     """Return a number in every lane, as float32."""
     wanted = Lanes(types.float32)

@@ -104,6 +104,7 @@ class ForestChain:
         self._allocate(prior, rows, n_particles)
         self._n_threads = min(n_threads, len(self._work.sums) // _SEGMENTS_PER_THREAD)
         self._compiled: dict[Any, Any] = {}
+        self._glide: forces.Glide | None = None
 
         sizes = np.diff(forest.starts)
         for index, start in enumerate(forest.starts[:-1]):
@@ -162,12 +163,6 @@ class ForestChain:
             signals=aligned_zeros((team.CLAIMS + n_segments,), np.int64),
         )
         self._work.plan[[passes.ACTIVATION, passes.N_RIDGES]] = prior.ridges.activation, n_ridges
-        n_listed, n_fields = prior.max_leaves * n_ridges, self._work.ridges.weights.shape[1]
-        self._glide = forces.Glide(
-            values=np.zeros((n_listed, forces.N_LAYERS, n_fields)),
-            links=np.zeros((n_listed, forces.N_LINKS), np.int64),
-            derivatives=aligned_zeros((n_listed, min(n_blocks, CHUNK_BLOCKS)), np.float32),
-        )
         self._level = aligned_zeros((n_blocks,), np.float64)
 
     def _in_model_rows(self, fit: np.ndarray) -> np.ndarray:
@@ -224,6 +219,8 @@ class ForestChain:
         cost
             What the log likelihood must gain for the move to be certain.
         """
+        if self._glide is None:  # Large forests never glide, and should not pay for the room.
+            self._glide = forces.empty_glide(self.settings, self._work)
         self._visited = np.arange(self.n_trees)
         memory = self._trees, self._backup, self._work, self._glide, self._level
         return self._run(glide_block, (self.settings, *memory, self._visited, float(step), rng))

@@ -5,20 +5,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_ridgebart.forest.activations import (
-    RELU,
-    activate,
-    derivative,
-    mean_square_derivative,
-)
+from pymc_ridgebart.forest.activations import RELU, activate, derivative, mean_square_derivative
 from pymc_ridgebart.forest.compiled import inline, inner, pasted, plain
 from pymc_ridgebart.forest.evaluation import CHUNK_BLOCKS
-from pymc_ridgebart.forest.lanes import any_lane, load, multiply_add, repeat, store, total, where
+from pymc_ridgebart.forest.lanes import (
+    aligned_zeros,
+    any_lane,
+    load,
+    multiply_add,
+    repeat,
+    store,
+    total,
+    where,
+)
 from pymc_ridgebart.forest.nodes import OFFSET, OUTER, SLOPES
 from pymc_ridgebart.forest.ridge_prior import RidgePrior, prior_force
 from pymc_ridgebart.forest.ridges import N_ACTIVE, PLACE, line_value, prepare_line
 from pymc_ridgebart.forest.routing import blocks_at, next_block
-from pymc_ridgebart.sampler.state import Pass, Trees
+from pymc_ridgebart.sampler.state import Pass, Settings, Trees
 
 # Layers of `Glide.values`. The momentum and mass are those of the slopes, and of the ridge's
 # argument at the centre of its leaf's rows, where the data hardly correlate it with the slopes.
@@ -42,6 +46,16 @@ class Glide(NamedTuple):
     values: np.ndarray
     links: np.ndarray
     derivatives: np.ndarray
+
+
+def empty_glide(settings: Settings, work: Pass) -> Glide:
+    """Make room for the fullest forest."""
+    n_slots, n_fields = settings.max_leaves * settings.ridges.n_ridges, work.ridges.weights.shape[1]
+    return Glide(
+        values=np.zeros((n_slots, N_LAYERS, n_fields)),
+        links=np.zeros((n_slots, N_LINKS), np.int64),
+        derivatives=aligned_zeros((n_slots, min(len(work.pull), CHUNK_BLOCKS)), np.float32),
+    )
 
 
 @inline

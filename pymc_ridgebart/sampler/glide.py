@@ -10,10 +10,7 @@ import math
 
 import numpy as np
 
-from pymc_ridgebart.forest.activations import (
-    COS,
-    RELU,
-)
+from pymc_ridgebart.forest.activations import COS, RELU
 from pymc_ridgebart.forest.compiled import inner, pasted, plain
 from pymc_ridgebart.forest.nodes import OFFSET, OUTER, SLOPES, TAU_FACTOR, is_leaf, ridge_start
 from pymc_ridgebart.forest.ridge_prior import TURN, RidgePrior, draw_precisions

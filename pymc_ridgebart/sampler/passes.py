@@ -10,7 +10,7 @@ import numpy as np
 from pymc_ridgebart.forest.activations import RELU, activate
 from pymc_ridgebart.forest.compiled import inline, inner, pasted, plain
 from pymc_ridgebart.forest.evaluation import CHUNK_BLOCKS, add_values, tree_values
-from pymc_ridgebart.forest.lanes import load, multiply_add, repeat, store, total, where
+from pymc_ridgebart.forest.lanes import load, multiply_add, prefetch, repeat, store, total, where
 from pymc_ridgebart.forest.nodes import MAX_LEAVES, OUTER
 from pymc_ridgebart.forest.ridges import PLACE, line_value, prepare_line
 from pymc_ridgebart.forest.routing import blocks_at, next_block, route
@@ -35,6 +35,8 @@ from pymc_ridgebart.sampler.state import Pass
     N_LISTED,
     LISTED,  # From here on: each listed tree's home, and the end of its slots.
 ) = range(16)
+_CACHED_BLOCKS = 12_000  # Fewer rows stay in the last cache, where fetching ahead only costs.
+_FETCHED_COLUMNS = 8
 
 
 @inline
@@ -122,6 +124,19 @@ def _place_proposal(work: Pass, proposal: np.ndarray, start: int, stop: int) -> 
     route(proposal, site, new_end, work.x, proposed, start, stop)
 
 
+@inline
+def _fetch_ahead(work: Pass, start: int, stop: int) -> None:
+    """Fetch part of the next chunk, so that memory is not idle while this one is scored."""
+    for block in range(start, stop):
+        prefetch(work.weight, block)
+        prefetch(work.pull, block)
+        prefetch(work.fit, block)
+        prefetch(work.places, (work.plan[HOME], block))
+        prefetch(work.places, (work.plan[PREVIOUS_HOME], block))
+        for column in range(min(work.z.shape[1], _FETCHED_COLUMNS)):
+            prefetch(work.z, (block, column))
+
+
 @inner
 def _score_blocks(work: Pass, proposal: np.ndarray, segment: int, first: int, end: int) -> None:
     plan, sums, scratch = work.plan, work.sums[segment], work.scratch[segment]
@@ -141,7 +156,11 @@ def _score_blocks(work: Pass, proposal: np.ndarray, segment: int, first: int, en
             _shift_pull(work, own_first, own_end, places, -1.0, scratch, start, stop)
         if plan[N_CANDIDATES] > plan[N_PLACED]:
             _place_proposal(work, proposal, start, stop)
+        ahead, share = stop, -(-CHUNK_BLOCKS // plan[N_CANDIDATES])
         for candidate in range(plan[N_CANDIDATES]):
+            if len(work.pull) > _CACHED_BLOCKS:
+                _fetch_ahead(work, ahead, min(ahead + share, stop + CHUNK_BLOCKS, end))
+                ahead += share
             places = work.places[plan[HOME if candidate < plan[N_PLACED] else PROPOSAL_HOME]]
             slot = candidate_slot(candidate, n_ridges)
             withdraw = n_ridges == 1 and candidate < n_own
