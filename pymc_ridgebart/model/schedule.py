@@ -10,7 +10,7 @@ from pymc_ridgebart.forest.ridge_prior import RidgePrior
 
 _MOST_SWEEPS = 16  # In a block too, whose float32 residuals are made afresh at its start.
 _FEW_ROWS = 5000
-_DRAW_BUDGET, _BUDGET_PER_ROW = 500_000, 450  # Keeps a default run within bartz's time.
+_DRAW_BUDGET, _BUDGET_PER_ROW = 500_000, 450  # A default run takes about bartz's time.
 _UPDATE_OVERHEAD, _COST_PER_SLOPE, _OVERHEAD_PER_SLOPE = 900, 0.2, 20
 _BLOCK_OVERHEAD, _DENSITY_COST = 40_000, 25
 _SPARSE_SLOPES = 3

@@ -15,7 +15,7 @@ BINS = 10
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replications", type=int, default=200)
-    parser.add_argument("--draws", type=int, default=250)
+    parser.add_argument("--draws", type=int, default=500)
     parser.add_argument("--output", default="docs/figures/calibration.png")
     arguments = parser.parse_args()
     logging.getLogger("pymc").setLevel(logging.ERROR)

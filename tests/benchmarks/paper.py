@@ -40,7 +40,11 @@ def report(title, axes, table, score, across, lines):
 def recovery(arguments, figure):
     def describe(patients, activation, seed):
         problem = {"name": "recovery", "patients": patients, "data_seed": seed, "known": True}
-        return problem, {"activation": activation}
+        # Constant leaves ignore Z, so they get the time as one more column to split on.
+        return problem, {
+            "activation": activation,
+            "more_x": ["months"] * (activation == "constant"),
+        }
 
     sizes = (200, 400, 600, 800, 1000)
     table = fit_all(arguments, describe, patients=sizes, activation=(*ACTIVATIONS, "constant"))
