@@ -93,3 +93,21 @@ def test_disagreeing_indexes_are_not_paired():
 def test_constant_columns_get_no_rule():
     shares = pmr.variable_importance(_prior(X.assign(age=4.0), Z * 0))
     assert shares["rules"].sel(column="age") == 0
+
+
+def test_an_accent_is_one_label_however_it_was_saved():
+    with pm.Model():
+        pmr.RidgeBART("mu", ["Z\u00fcrich", "Bern", "Basel"], [0, 1, 2])
+        idata = pm.sample_prior_predictive(3, random_seed=1)
+    found = pmr.predict(idata, ["Zu\u0308rich"], [0])
+    np.testing.assert_allclose(found[..., 0], idata.prior["mu"][..., 0])
+
+
+def test_labels_that_look_alike_get_a_warning():
+    with pm.Model(), pytest.warns(UserWarning, match="'clinic' has both 'north' and 'North '"):
+        pmr.RidgeBART("mu", {"clinic": ["north", None, "south", "North "]}, [0, 1, 2, 3])
+
+
+def test_the_cell_that_turned_numbers_into_text_is_named():
+    with pm.Model(), pytest.raises(ValueError, match=r"'dose'.*beside '#VALUE!'"):
+        pmr.RidgeBART("mu", {"dose": ["1.5", "#VALUE!", "2"]}, [0, 1, 2])

@@ -35,8 +35,10 @@ def refuse_numbers_as_text(column: pd.Series, where: str) -> None:
     numeric = [value for value in distinct if _TYPED_NUMBER.fullmatch(str(value))]
     if numeric and 2 * len(numeric) >= len(distinct):
         example = next((value for value in numeric if isinstance(value, str)), numeric[0])
+        others = [value for value in distinct if not _TYPED_NUMBER.fullmatch(str(value))]
+        beside = f", beside {others[0]!r}" if others else ""
         raise ValueError(
-            f"{where} holds numbers or dates as text, such as {example!r}. Convert it with "
+            f"{where} holds numbers or dates as text, such as {example!r}{beside}. Convert it with "
             "pd.to_numeric or pd.to_datetime (read_csv takes decimal=',' and thousands=), or "
             "name it in categorical= if these are labels."
         )

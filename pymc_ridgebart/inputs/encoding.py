@@ -8,6 +8,7 @@ import numpy as np
 
 from pymc_ridgebart.forest.description import Column, Description, Schema
 from pymc_ridgebart.inputs.columns import content, refuse_numbers_as_text, to_floats
+from pymc_ridgebart.inputs.labels import warn_of_lookalikes
 from pymc_ridgebart.inputs.tables import Table, check_rows_agree, read_table
 
 
@@ -82,6 +83,8 @@ def describe(table: Table, categorical: Any = None) -> tuple[Schema, np.ndarray]
     for position, name in enumerate(table.names):
         kind = _kind(table, position, position in labels)
         values[:, position] = to_floats(table.columns[position], kind, _where(table.argument, name))
+        if kind == "label":
+            warn_of_lookalikes(table.columns[position], _where(table.argument, name))
         columns.append(_describe_column(name, kind, values[:, position]))
     schema = Schema(tuple(columns), table.named)
     check_values(values, schema, table.argument)

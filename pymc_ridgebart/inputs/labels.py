@@ -4,6 +4,8 @@ import hashlib
 import math
 import numbers
 import re
+import unicodedata
+import warnings
 from collections.abc import Iterable
 from decimal import Decimal
 from typing import Any
@@ -30,7 +32,8 @@ def label_code(label: Any) -> float:
         if abs(value) < _EXACT_INTEGERS or not value.is_integer():
             return value
         label = int(label)  # type: ignore[arg-type]
-    digest = hashlib.blake2b(str(label).encode(errors="surrogatepass"), digest_size=6).digest()
+    text = unicodedata.normalize("NFC", str(label))  # An accent is saved in either of two ways.
+    digest = hashlib.blake2b(text.encode(errors="surrogatepass"), digest_size=6).digest()
     return _FIRST_HASH - 0.5 - int.from_bytes(digest, "little")
 
 
@@ -43,6 +46,20 @@ def label_codes(column: pd.Series) -> np.ndarray:
     """Encode a column of labels. A missing label is NaN."""
     positions, distinct = pd.factorize(column)
     return np.array([*map(label_code, distinct), np.nan])[positions]
+
+
+def warn_of_lookalikes(column: pd.Series, where: str) -> None:
+    """Warn if two labels differ only in case, width or surrounding space."""
+    seen: dict[str, str] = {}
+    for label in filter(lambda label: isinstance(label, str), pd.unique(column)):
+        first = seen.setdefault(unicodedata.normalize("NFKC", label).strip().casefold(), label)
+        if first != label and label_code(first) != label_code(label):
+            warnings.warn(
+                f"{where} has both {first!r} and {label!r}, and treats them as two labels. If they "
+                "are one, clean the column with .str.strip().str.lower().",
+                stacklevel=4,
+            )
+            return
 
 
 def label_entries(name: str, column: pd.Series) -> dict[str, float]:
