@@ -41,7 +41,8 @@ def test_the_sparse_prior_finds_the_columns_that_matter():
     rng = np.random.default_rng(0)
     x = pd.DataFrame(rng.uniform(-1, 1, (300, 20))).add_prefix("v")
     y = rng.normal(2 * (x["v3"] > 0) + np.sin(3 * x["v11"]), 0.2)
-    idata = sample(200, model=normal_model(x, None, y, m=20, sparse=True))
+    # The default length: short chains can still be committed to the columns they split on first.
+    idata = sample(1000, model=normal_model(x, None, y, m=20, sparse=True))
     shares = pmr.variable_importance(idata).mean(("chain", "draw"))
     assert shares["ridges"].idxmax() == "v11"
     assert shares["rules"].sel(column=["v3", "v11"]).sum() > 0.5  # Against 0.1 with no selection.

@@ -123,7 +123,10 @@ def test_posterior(prior, likelihood, moves):
     observe, log_likelihood = LIKELIHOODS[likelihood]
     with pm.Model():
         observe(_forest("mu", prior))
-        idata = sample(3000, tune=300, pgridgebart={"moves": moves})
+        # A single move mixes slowly, so it needs more draws before its errors are near normal.
+        idata = sample(
+            3000 if isinstance(moves, str) else 8000, tune=300, pgridgebart={"moves": moves}
+        )
     draws, glides = idata.posterior, idata.sample_stats["accept_glide"]
     if prior != "constant" and (moves == "all" or "glide" in moves):
         assert glides.count() > 300

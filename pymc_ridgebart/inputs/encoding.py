@@ -99,7 +99,8 @@ def complete_numeric_columns(schema: Schema, values: np.ndarray) -> Schema:
 
 
 def _match(table: Table, schema: Schema) -> list[int]:
-    if table.named and schema.named:
+    # A single column in a trace's constant data bears its container's name.
+    if table.named and schema.named and table.names != [schema.data_name]:
         missing = [name for name in schema.names if name not in table.names]
         if missing:
             raise ValueError(
