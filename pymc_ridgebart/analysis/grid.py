@@ -57,8 +57,8 @@ class Grid:
     def derivative(self, inverse_link: InverseLink = None) -> xr.DataArray:
         """Return the central difference along the only axis."""
         description, column = self.stored.description, self.axes[0].column
-        if column.name not in description.z.names[: description.n_smooth]:
-            smooth = description.z.names[: description.n_smooth]
+        smooth = description.z.names[: description.n_smooth]
+        if column.name not in smooth:
             raise ValueError(
                 f"along={column.name!r} has no derivative: the function is a step in it. "
                 + (

@@ -6,17 +6,16 @@ import numpy as np
 import xarray as xr
 
 from pymc_ridgebart.analysis.columns import column_names
-from pymc_ridgebart.analysis.trace import find_forest, read_draw
+from pymc_ridgebart.analysis.trace import find_forest, leaf_ridges, read_draw
 from pymc_ridgebart.forest.description import Description
-from pymc_ridgebart.forest.nodes import COLUMN, LEAF, RIDGES, SLOPES
+from pymc_ridgebart.forest.nodes import COLUMN, LEAF, SLOPES
 
 
 def _uses(description: Description, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the rules on each column of X, and the ridges along each column of Z."""
-    is_leaf, width = nodes[:, COLUMN] == LEAF, SLOPES + description.n_smooth
+    is_leaf = nodes[:, COLUMN] == LEAF
     rules = np.bincount(nodes[~is_leaf, COLUMN].astype(int), minlength=len(description.x.columns))
-    ridges = nodes[is_leaf, RIDGES : RIDGES + description.n_ridges * width].reshape(-1, width)
-    squares = ridges[:, SLOPES:] ** 2
+    squares = leaf_ridges(description, nodes[is_leaf])[:, SLOPES:] ** 2
     lengths = squares.sum(1, keepdims=True)
     return rules, (squares / np.where(lengths > 0, lengths, 1)).sum(0)
 

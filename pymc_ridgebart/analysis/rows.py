@@ -66,7 +66,7 @@ def find_rows(idata: Any, stored: StoredForest, X: Any, Z: Any, varied: list[str
     """Return the user's rows, else the training rows. Z may be left out if it is all varied."""
     if X is not None:
         description = stored.description
-        needs_z = description.z_from_x or not set(description.z.names) <= set(varied)
+        needs_z = not set(description.z.names) <= set(varied)
         x, z = encode(description, X, Z, needs_z)
         return EncodedRows(x, z, np.arange(len(x)))
     if Z is not None:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from pymc_ridgebart.analysis.columns import SECONDS_PER_DAY, decode
 from pymc_ridgebart.analysis.rows import training_rows
-from pymc_ridgebart.analysis.trace import StoredForest, find_forest, read_draw
+from pymc_ridgebart.analysis.trace import StoredForest, find_forest, leaf_ridges, read_draw
 from pymc_ridgebart.forest import nodes
 from pymc_ridgebart.forest.description import Column
 from pymc_ridgebart.forest.routing import toss_labels
@@ -66,9 +66,7 @@ class _Writer:
         description, node = self.stored.description, next(tree)
         indent = "    " * int(node[nodes.DEPTH])
         if node[nodes.COLUMN] == nodes.LEAF:
-            width = nodes.SLOPES + description.n_smooth
-            ridges = node[nodes.RIDGES :][: description.n_ridges * width].reshape(-1, width)
-            yield from (indent + self._ridge(ridge) for ridge in ridges)
+            yield from (indent + self._ridge(ridge) for ridge in leaf_ridges(description, node))
             return
         column, left, right = description.x.columns[int(node[nodes.COLUMN])], levels, levels
         if node[nodes.KIND] != nodes.LABEL:

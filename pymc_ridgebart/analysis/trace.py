@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from pymc_ridgebart.forest.description import Description
-from pymc_ridgebart.forest.nodes import Forest
+from pymc_ridgebart.forest.nodes import RIDGES, SLOPES, Forest
 from pymc_ridgebart.forest.storage import unpack
 from pymc_ridgebart.inputs import options
 
@@ -103,6 +103,12 @@ def read_draw(vector: np.ndarray, description: Description) -> list[Forest]:
             "separately."
         )
     return forests
+
+
+def leaf_ridges(description: Description, leaves: np.ndarray) -> np.ndarray:
+    """Return the ridges of one leaf or several, one to a row."""
+    width = SLOPES + description.n_smooth
+    return leaves[..., RIDGES : RIDGES + description.n_ridges * width].reshape(-1, width)
 
 
 def find_forest(idata: Any, var_name: str | None, group_name: str | None = None) -> StoredForest:
