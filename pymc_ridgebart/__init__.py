@@ -6,15 +6,15 @@ from pymc_ridgebart.analysis.grid import derivative, predict_grid
 from pymc_ridgebart.analysis.importance import variable_importance
 from pymc_ridgebart.analysis.prediction import predict
 from pymc_ridgebart.analysis.text import tree_text
-from pymc_ridgebart.model.distributed import sample_distributed
 from pymc_ridgebart.model.new_data import as_data
-from pymc_ridgebart.model.step import PGRidgeBART
 from pymc_ridgebart.model.variable import RidgeBART
 from pymc_ridgebart.plots.curves import plot_curves, plot_derivative, plot_prior_curves
 from pymc_ridgebart.plots.dependence import plot_partial_dependence
 from pymc_ridgebart.plots.diagnostics import plot_convergence
 from pymc_ridgebart.plots.importance import plot_variable_importance
 from pymc_ridgebart.plots.surfaces import plot_surfaces
+from pymc_ridgebart.step.distributed import sample_distributed
+from pymc_ridgebart.step.method import PGRidgeBART
 
 __version__ = "0.1.0"
 __all__ = [

@@ -1,1 +1,1 @@
-"""The forest as a PyMC variable, and the step method that samples it."""
+"""The variable that declares a forest in a PyMC model, its data and its Ops."""

@@ -12,8 +12,8 @@ from pymc_ridgebart.forest.prior import ForestPrior
 from pymc_ridgebart.forest.rows import Rows, prepare_rows
 from pymc_ridgebart.forest.storage import ForestFormatError, unpack
 from pymc_ridgebart.model.data import current_value
-from pymc_ridgebart.model.density import evaluations
 from pymc_ridgebart.model.distribution import is_forest
+from pymc_ridgebart.model.ops import evaluations
 
 
 def _forest_variable(given: Any, model: pm.Model) -> Variable:

@@ -1,7 +1,7 @@
 """The PyTensor operations on a forest vector, and the rewrites that make them cheap."""
 
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -10,8 +10,9 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.gradient import grad_not_implemented
-from pytensor.graph.basic import Apply
+from pytensor.graph.basic import Apply, Variable
 from pytensor.graph.rewriting.basic import node_rewriter
+from pytensor.graph.traversal import ancestors
 from pytensor.link.numba.dispatch.basic import numba_funcify
 from pytensor.tensor.rewriting.basic import register_specialize
 
@@ -117,6 +118,17 @@ class EvaluateForest(_ForestOp):
     def output_shape(self, node: Any, input_shapes: list[Any]) -> tuple[Any, ...]:
         """Return the outputs, then X's rows."""
         return (*(pt.constant(size, dtype="int64") for size in self.outputs), input_shapes[1][0])
+
+
+def evaluations(graphs: Iterable[Variable], forest: Variable) -> list[Variable]:
+    """Return the places in some graphs where a forest, or its value variable, is evaluated."""
+    return [
+        variable
+        for variable in ancestors(graphs)
+        if variable.owner is not None
+        and isinstance(variable.owner.op, EvaluateForest)
+        and forest in ancestors([variable.owner.inputs[0]])
+    ]
 
 
 class DropFit(_ForestOp):

@@ -14,18 +14,18 @@ from pymc.util import get_random_generator
 
 from pymc_ridgebart.forest.storage import probe_values
 from pymc_ridgebart.inputs import options
-from pymc_ridgebart.model import statistics
 from pymc_ridgebart.model.binding import Binding
 from pymc_ridgebart.model.compat import ChainAwareStep, current_run
-from pymc_ridgebart.model.density import Density
 from pymc_ridgebart.model.distribution import is_forest
-from pymc_ridgebart.model.link_check import refuse_raw_response_under_exp
-from pymc_ridgebart.model.surrogate import OutputSampler
-from pymc_ridgebart.model.trace_size import warn_of_large_trace
-from pymc_ridgebart.model.tuning import LEAST_TUNING
 from pymc_ridgebart.sampler.chain import ForestChain
 from pymc_ridgebart.sampler.moves import OUT_OF_ROOM, move_chances
 from pymc_ridgebart.sampler.team import MOST_THREADS, free_cores
+from pymc_ridgebart.step import statistics
+from pymc_ridgebart.step.density import Density
+from pymc_ridgebart.step.link_check import refuse_raw_response_under_exp
+from pymc_ridgebart.step.output_sampler import OutputSampler
+from pymc_ridgebart.step.trace_size import warn_of_large_trace
+from pymc_ridgebart.step.tuning import LEAST_TUNING
 
 
 class PGRidgeBART(ChainAwareStep):

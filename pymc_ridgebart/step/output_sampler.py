@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pymc_ridgebart.model.density import Density
-from pymc_ridgebart.model.health import Health
-from pymc_ridgebart.model.schedule import Schedule
-from pymc_ridgebart.model.stand_in import Anchor, fit_stand_in
-from pymc_ridgebart.model.tuning import Tuner
 from pymc_ridgebart.sampler.chain import ForestChain
 from pymc_ridgebart.sampler.moves import ACCEPTED, GLIDE, NUDGE, TRIED
+from pymc_ridgebart.step.density import Density
+from pymc_ridgebart.step.health import Health
+from pymc_ridgebart.step.schedule import Schedule
+from pymc_ridgebart.step.stand_in import Anchor, fit_stand_in
+from pymc_ridgebart.step.tuning import Tuner
 
 _ESCAPE_ATTEMPTS = 200
 _SMALL_BLOCKS = 5

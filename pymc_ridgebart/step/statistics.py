@@ -10,8 +10,8 @@ from rich.progress import TextColumn
 from rich.table import Column
 
 from pymc_ridgebart.forest.nodes import DEPTH, Forest
-from pymc_ridgebart.model.surrogate import OutputSampler
 from pymc_ridgebart.sampler.moves import MOVES
+from pymc_ridgebart.step.output_sampler import OutputSampler
 
 _ACCEPTANCES = [f"accept_{move}" for move in MOVES]
 STATISTICS: dict[str, type] = {

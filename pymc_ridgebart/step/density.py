@@ -1,7 +1,6 @@
 """All of a model's log density that depends on one forest, as a function of its fit."""
 
 import math
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -15,18 +14,7 @@ from pytensor.graph.basic import Variable
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 
-from pymc_ridgebart.model.ops import EvaluateForest
-
-
-def evaluations(graphs: Iterable[Variable], forest: Variable) -> list[Variable]:
-    """Return the places in some graphs where a forest, or its value variable, is evaluated."""
-    return [
-        variable
-        for variable in ancestors(graphs)
-        if variable.owner is not None
-        and isinstance(variable.owner.op, EvaluateForest)
-        and forest in ancestors([variable.owner.inputs[0]])
-    ]
+from pymc_ridgebart.model.ops import evaluations
 
 
 def _without_sigmoid_checks(graph: Variable) -> Variable:
