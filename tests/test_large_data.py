@@ -11,7 +11,7 @@ import xarray as xr
 
 import pymc_ridgebart as pmr
 from pymc_ridgebart.analysis import prediction
-from pymc_ridgebart.sampler import team
+from pymc_ridgebart.compute import threads as thread_tools
 from pymc_ridgebart.step import trace_size
 from tests.support.fits import normal_model, sample, small_fit, small_table
 
@@ -37,8 +37,8 @@ def test_threads_do_not_change_the_draws_and_survive_fork(monkeypatch):
 
 
 def test_a_worker_process_takes_one_core(monkeypatch):
-    monkeypatch.setattr(team.multiprocessing, "parent_process", object)
-    assert team.free_cores() == 1
+    monkeypatch.setattr(thread_tools.multiprocessing, "parent_process", object)
+    assert thread_tools.free_cores() == 1
 
 
 def test_threaded_prediction_and_its_progress_bar(fit, monkeypatch, capsys):

@@ -10,13 +10,13 @@ from rich.console import Console
 from rich.progress import track
 
 from pymc_ridgebart.analysis.trace import StoredForest, find_forest, read_draw
+from pymc_ridgebart.compute.threads import MOST_THREADS, free_cores
 from pymc_ridgebart.forest.description import Description
 from pymc_ridgebart.forest.evaluation import evaluate
 from pymc_ridgebart.forest.ordering import similar_rows_together
 from pymc_ridgebart.forest.rows import prepare_rows
 from pymc_ridgebart.inputs import options
 from pymc_ridgebart.inputs.encoding import encode
-from pymc_ridgebart.sampler.team import MOST_THREADS, free_cores
 
 # Work is counted in rows times trees, of which a core does several hundred million a second.
 _LONG_WORK = 2e9

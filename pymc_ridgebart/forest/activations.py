@@ -6,8 +6,8 @@ because library calls do not vectorise. Saved forests depend on these coefficien
 
 import math
 
-from pymc_ridgebart.forest.compiled import inline
-from pymc_ridgebart.forest.lanes import Vector, multiply_add, nearest, repeat, where
+from pymc_ridgebart.compute.compiled import inline
+from pymc_ridgebart.compute.lanes import Vector, multiply_add, nearest, repeat, where
 
 ACTIVATIONS = ("relu", "cos", "tanh", "sigmoid", "constant")
 RELU, COS, TANH, SIGMOID, CONSTANT = range(len(ACTIVATIONS))

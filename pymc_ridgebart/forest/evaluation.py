@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pymc_ridgebart.compute.compiled import entry, inline, inner, plain
+from pymc_ridgebart.compute.lanes import aligned_zeros, load, multiply_add, store, where, widen
 from pymc_ridgebart.forest.activations import ACTIVATIONS, RELU, activate
-from pymc_ridgebart.forest.compiled import entry, inline, inner, plain
 from pymc_ridgebart.forest.description import Description
-from pymc_ridgebart.forest.lanes import aligned_zeros, load, multiply_add, store, where, widen
 from pymc_ridgebart.forest.nodes import OUTER, Forest
 from pymc_ridgebart.forest.ridges import (
     PLACE,

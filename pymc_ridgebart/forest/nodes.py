@@ -12,7 +12,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from pymc_ridgebart.forest.compiled import inline
+from pymc_ridgebart.compute.compiled import inline
 
 DEPTH, COLUMN, KIND, CUT, RIDGES = range(5)  # Fields of a node. A label rule's CUT is its seed.
 OUTER, OFFSET, SLOPES = range(3)  # Fields of a ridge.

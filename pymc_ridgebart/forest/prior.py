@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from pymc_ridgebart.compute.compiled import entry
 from pymc_ridgebart.forest.activations import ACTIVATIONS
-from pymc_ridgebart.forest.compiled import entry
 from pymc_ridgebart.forest.description import Description
 from pymc_ridgebart.forest.evaluation import evaluate
 from pymc_ridgebart.forest.nodes import (

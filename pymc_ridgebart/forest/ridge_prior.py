@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pymc_ridgebart.compute.compiled import inline, inner, pasted, plain
 from pymc_ridgebart.forest.activations import COS
-from pymc_ridgebart.forest.compiled import inline, inner, pasted, plain
 from pymc_ridgebart.forest.nodes import OFFSET, SLOPES, copy_values, ridge_start
 
 TURN = 2 * math.pi

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_ridgebart.forest.compiled import inline, inner
-from pymc_ridgebart.forest.lanes import Vector, load, multiply_add, repeat, store
+from pymc_ridgebart.compute.compiled import inline, inner
+from pymc_ridgebart.compute.lanes import Vector, load, multiply_add, repeat, store
 from pymc_ridgebart.forest.nodes import OFFSET, OUTER, SLOPES, is_leaf, ridge_start
 from pymc_ridgebart.forest.routing import next_block
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from pymc_ridgebart.forest.compiled import entry, inline, inner
-from pymc_ridgebart.forest.lanes import Vector, any_lane, bits, load, store, where
+from pymc_ridgebart.compute.compiled import entry, inline, inner
+from pymc_ridgebart.compute.lanes import Vector, any_lane, bits, load, store, where
 from pymc_ridgebart.forest.nodes import (
     COLUMN,
     CUT,

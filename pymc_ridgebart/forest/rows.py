@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pymc_ridgebart.compute.lanes import LANES, aligned_zeros
 from pymc_ridgebart.forest.description import Column, Description
-from pymc_ridgebart.forest.lanes import LANES, aligned_zeros
 
 # Far enough out to mean "beyond every cut", near enough that a ridge stays finite in float32.
 _FARTHEST = 1e25

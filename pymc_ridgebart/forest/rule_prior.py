@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_ridgebart.forest.compiled import inline, inner, plain
+from pymc_ridgebart.compute.compiled import inline, inner, plain
 from pymc_ridgebart.forest.nodes import (
     COLUMN,
     CUT,

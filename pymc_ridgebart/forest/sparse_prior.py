@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from pymc_ridgebart.forest.compiled import entry, inline, inner
+from pymc_ridgebart.compute.compiled import entry, inline, inner
 from pymc_ridgebart.forest.nodes import CONCENTRATION, PROBABILITIES, TAU_FACTOR
 
 _LEAST_PROBABILITY = 1e-200  # Above zero, so that rounding never makes a column impossible.

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pymc_ridgebart.forest.compiled import entry
+from pymc_ridgebart.compute.compiled import entry
 from pymc_ridgebart.forest.description import Description
 from pymc_ridgebart.forest.nodes import (
     COLUMN,

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_ridgebart.forest.compiled import entry, inner, pasted, plain
-from pymc_ridgebart.forest.lanes import LANES, store
+from pymc_ridgebart.compute.compiled import entry, inner, pasted, plain
+from pymc_ridgebart.compute.lanes import LANES, store
 from pymc_ridgebart.forest.nodes import copy_nodes, copy_values
 from pymc_ridgebart.forest.ridges import list_tree
 from pymc_ridgebart.forest.routing import route

@@ -5,9 +5,9 @@ from typing import Any
 import numba
 import numpy as np
 
-from pymc_ridgebart.forest.compiled import entry, plain
+from pymc_ridgebart.compute.compiled import entry, plain
+from pymc_ridgebart.compute.lanes import aligned_zeros
 from pymc_ridgebart.forest.evaluation import CHUNK_BLOCKS, sum_trees
-from pymc_ridgebart.forest.lanes import aligned_zeros
 from pymc_ridgebart.forest.nodes import MAX_LEAVES, Forest, copy_nodes
 from pymc_ridgebart.forest.prior import ForestPrior
 from pymc_ridgebart.forest.ridges import empty_ridges

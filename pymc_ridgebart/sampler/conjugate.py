@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pymc_ridgebart.forest.compiled import inline, inner
+from pymc_ridgebart.compute.compiled import inline, inner
 from pymc_ridgebart.forest.nodes import OUTER, ridge_start
 
 # The statistics are summed in float32. When the data outweigh the prior a millionfold, rounding

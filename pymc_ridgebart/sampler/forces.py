@@ -5,10 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_ridgebart.forest.activations import RELU, activate, derivative, mean_square_derivative
-from pymc_ridgebart.forest.compiled import inline, inner, pasted, plain
-from pymc_ridgebart.forest.evaluation import CHUNK_BLOCKS
-from pymc_ridgebart.forest.lanes import (
+from pymc_ridgebart.compute.compiled import inline, inner, pasted, plain
+from pymc_ridgebart.compute.lanes import (
     aligned_zeros,
     any_lane,
     load,
@@ -18,6 +16,8 @@ from pymc_ridgebart.forest.lanes import (
     total,
     where,
 )
+from pymc_ridgebart.forest.activations import RELU, activate, derivative, mean_square_derivative
+from pymc_ridgebart.forest.evaluation import CHUNK_BLOCKS
 from pymc_ridgebart.forest.nodes import OFFSET, OUTER, SLOPES
 from pymc_ridgebart.forest.ridge_prior import RidgePrior, prior_force
 from pymc_ridgebart.forest.ridges import N_ACTIVE, PLACE, line_value, prepare_line

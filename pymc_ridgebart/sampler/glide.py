@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
+from pymc_ridgebart.compute.compiled import inner, pasted, plain
 from pymc_ridgebart.forest.activations import COS, RELU
-from pymc_ridgebart.forest.compiled import inner, pasted, plain
 from pymc_ridgebart.forest.nodes import OFFSET, OUTER, SLOPES, TAU_FACTOR, is_leaf, ridge_start
 from pymc_ridgebart.forest.ridge_prior import TURN, RidgePrior, draw_precisions
 from pymc_ridgebart.forest.ridges import PLACE, list_leaf

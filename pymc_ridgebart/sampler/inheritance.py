@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from pymc_ridgebart.compute.compiled import inner
 from pymc_ridgebart.forest.activations import COS
-from pymc_ridgebart.forest.compiled import inner
 from pymc_ridgebart.forest.nodes import OFFSET, RIDGES, SLOPES, copy_values, ridge_start
 from pymc_ridgebart.forest.ridge_prior import (
     TURN,

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pymc_ridgebart.forest.compiled import inline, inner
+from pymc_ridgebart.compute.compiled import inline, inner
 from pymc_ridgebart.forest.nodes import RIDGES, copy_values
 from pymc_ridgebart.forest.ridge_prior import RidgePrior, draw_ridges, nudge_ridges
 from pymc_ridgebart.sampler.moves import NUDGE

@@ -7,10 +7,10 @@ block of 32 rows that holds none of a leaf's rows costs that leaf one comparison
 
 import numpy as np
 
+from pymc_ridgebart.compute.compiled import inline, inner, pasted, plain
+from pymc_ridgebart.compute.lanes import load, multiply_add, prefetch, repeat, store, total, where
 from pymc_ridgebart.forest.activations import RELU, activate
-from pymc_ridgebart.forest.compiled import inline, inner, pasted, plain
 from pymc_ridgebart.forest.evaluation import CHUNK_BLOCKS, add_values, tree_values
-from pymc_ridgebart.forest.lanes import load, multiply_add, prefetch, repeat, store, total, where
 from pymc_ridgebart.forest.nodes import MAX_LEAVES, OUTER
 from pymc_ridgebart.forest.ridges import PLACE, line_value, prepare_line
 from pymc_ridgebart.forest.routing import blocks_at, next_block, route

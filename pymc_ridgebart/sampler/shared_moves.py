@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from pymc_ridgebart.forest.compiled import inner, pasted
+from pymc_ridgebart.compute.compiled import inner, pasted
 from pymc_ridgebart.forest.nodes import (
     COLUMN,
     CONCENTRATION,

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from pymc_ridgebart.forest.compiled import inline, inner, pasted
+from pymc_ridgebart.compute.compiled import inline, inner, pasted
 from pymc_ridgebart.forest.nodes import (
     COLUMN,
     CUT,

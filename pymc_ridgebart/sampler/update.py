@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from pymc_ridgebart.forest.compiled import inline, pasted, plain
+from pymc_ridgebart.compute.compiled import inline, pasted, plain
 from pymc_ridgebart.forest.nodes import (
     MAX_NODES,
     RIDGES,

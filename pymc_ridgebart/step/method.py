@@ -12,6 +12,7 @@ from pymc.step_methods import STEP_METHODS
 from pymc.step_methods.compound import Competence, StepMethodState
 from pymc.util import get_random_generator
 
+from pymc_ridgebart.compute.threads import MOST_THREADS, free_cores
 from pymc_ridgebart.forest.storage import probe_values
 from pymc_ridgebart.inputs import options
 from pymc_ridgebart.model.binding import Binding
@@ -19,7 +20,6 @@ from pymc_ridgebart.model.compat import ChainAwareStep, current_run
 from pymc_ridgebart.model.distribution import is_forest
 from pymc_ridgebart.sampler.chain import ForestChain
 from pymc_ridgebart.sampler.moves import OUT_OF_ROOM, move_chances
-from pymc_ridgebart.sampler.team import MOST_THREADS, free_cores
 from pymc_ridgebart.step import statistics
 from pymc_ridgebart.step.density import Density
 from pymc_ridgebart.step.link_check import refuse_raw_response_under_exp

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_ridgebart.forest.compiled import entry
+from pymc_ridgebart.compute.compiled import entry
 from pymc_ridgebart.step.density import Density
 
 _SHRINKAGES = (1.0, 0.25, 0.05, 1e-3)

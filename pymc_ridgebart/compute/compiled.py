@@ -15,6 +15,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # loops are vectorised by hand, and NaN keeps its meaning everywhere. A callee inherits
 # the options it does not state, and forced inlining would multiply the time of compilation.
 _OPTIONS = {"_nrt": False, "forceinline": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_COMPILED_PACKAGES = ("compute", "forest", "prior", "sampler")
 
 # Wraps a constant argument, for which numba would otherwise compile the callee once more.
 plain = cast(Callable[[int], int], np.int64)
@@ -22,7 +23,7 @@ plain = cast(Callable[[int], int], np.int64)
 
 def _source_digest() -> int:
     package = Path(__file__).parent.parent
-    sources = sorted([*package.glob("forest/*.py"), *package.glob("sampler/*.py")])
+    sources = sorted(path for name in _COMPILED_PACKAGES for path in (package / name).rglob("*.py"))
     return zlib.crc32(b"".join(source.read_bytes() for source in sources))
 
 

@@ -1,0 +1,1 @@
+"""Vector lanes, compiler options and threads: the tools that the kernels are made with."""
