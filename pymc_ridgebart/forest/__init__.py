@@ -1,1 +1,1 @@
-"""The stored format, the prior, the activations and the evaluation of a forest."""
+"""Trees in memory and in the trace, and their value at given rows."""

@@ -8,12 +8,12 @@ import pandas as pd
 
 from pymc_ridgebart.forest.description import Description
 from pymc_ridgebart.forest.nodes import MAX_LEAVES
-from pymc_ridgebart.forest.prior import ForestPrior, default_max_leaves, expected_leaves
 from pymc_ridgebart.inputs import options
 from pymc_ridgebart.inputs.columns import to_floats
 from pymc_ridgebart.inputs.encoding import find_columns
 from pymc_ridgebart.inputs.response import LINKS, read_response
 from pymc_ridgebart.inputs.tables import Table
+from pymc_ridgebart.prior.forest import ForestPrior, default_max_leaves, expected_leaves
 
 MOST_TREES = 10_000
 MOST_RIDGES = 64

@@ -8,12 +8,12 @@ from pytensor.graph.basic import Variable
 
 from pymc_ridgebart.forest.nodes import Forest
 from pymc_ridgebart.forest.ordering import similar_rows_together
-from pymc_ridgebart.forest.prior import ForestPrior
 from pymc_ridgebart.forest.rows import Rows, prepare_rows
 from pymc_ridgebart.forest.storage import ForestFormatError, unpack
 from pymc_ridgebart.model.data import current_value
 from pymc_ridgebart.model.distribution import is_forest
 from pymc_ridgebart.model.ops import evaluations
+from pymc_ridgebart.prior.forest import ForestPrior
 
 
 def _forest_variable(given: Any, model: pm.Model) -> Variable:

@@ -10,7 +10,6 @@ from pymc.logprob.abstract import _logprob
 from pymc.logprob.transforms import Transform
 from pytensor.raise_op import CheckAndRaise
 
-from pymc_ridgebart.forest.prior import ForestPrior
 from pymc_ridgebart.model.compat import called_from, random_seed
 from pymc_ridgebart.model.ops import (
     WRONG_SAMPLER,
@@ -19,6 +18,7 @@ from pymc_ridgebart.model.ops import (
     EvaluateForest,
     storage_token,
 )
+from pymc_ridgebart.prior.forest import ForestPrior
 
 
 class ForestRV(SymbolicRandomVariable):

@@ -17,12 +17,12 @@ from pytensor.link.numba.dispatch.basic import numba_funcify
 from pytensor.tensor.rewriting.basic import register_specialize
 
 from pymc_ridgebart.forest.evaluation import evaluate
-from pymc_ridgebart.forest.prior import ForestPrior
 from pymc_ridgebart.forest.rows import prepare_rows
 from pymc_ridgebart.forest.storage import unpack
 from pymc_ridgebart.inputs.encoding import encode_tables
 from pymc_ridgebart.inputs.tables import read_table
 from pymc_ridgebart.model.compat import PortableOp
+from pymc_ridgebart.prior.forest import ForestPrior
 
 WRONG_SAMPLER = (
     "A RidgeBART forest can only be sampled by PGRidgeBART, which pm.sample() assigns by itself. "

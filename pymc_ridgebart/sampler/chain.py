@@ -9,9 +9,9 @@ from pymc_ridgebart.compute.compiled import entry, plain
 from pymc_ridgebart.compute.lanes import aligned_zeros
 from pymc_ridgebart.forest.evaluation import CHUNK_BLOCKS, sum_trees
 from pymc_ridgebart.forest.nodes import MAX_LEAVES, Forest, copy_nodes
-from pymc_ridgebart.forest.prior import ForestPrior
 from pymc_ridgebart.forest.ridges import empty_ridges
 from pymc_ridgebart.forest.rows import Rows
+from pymc_ridgebart.prior.forest import ForestPrior
 from pymc_ridgebart.sampler import forces, passes, team
 from pymc_ridgebart.sampler.block import Backup, glide_block, restore_trees, run_block
 from pymc_ridgebart.sampler.moves import MOVES

@@ -19,9 +19,9 @@ from pymc_ridgebart.compute.lanes import (
 from pymc_ridgebart.forest.activations import RELU, activate, derivative, mean_square_derivative
 from pymc_ridgebart.forest.evaluation import CHUNK_BLOCKS
 from pymc_ridgebart.forest.nodes import OFFSET, OUTER, SLOPES
-from pymc_ridgebart.forest.ridge_prior import RidgePrior, prior_force
 from pymc_ridgebart.forest.ridges import N_ACTIVE, PLACE, line_value, prepare_line
 from pymc_ridgebart.forest.routing import blocks_at, next_block
+from pymc_ridgebart.prior.ridges import RidgePrior, prior_force
 from pymc_ridgebart.sampler.state import Pass, Settings, Trees
 
 # Layers of `Glide.values`. The momentum and mass are those of the slopes, and of the ridge's

@@ -13,8 +13,8 @@ import numpy as np
 from pymc_ridgebart.compute.compiled import inner, pasted, plain
 from pymc_ridgebart.forest.activations import COS, RELU
 from pymc_ridgebart.forest.nodes import OFFSET, OUTER, SLOPES, TAU_FACTOR, is_leaf, ridge_start
-from pymc_ridgebart.forest.ridge_prior import TURN, RidgePrior, draw_precisions
 from pymc_ridgebart.forest.ridges import PLACE, list_leaf
+from pymc_ridgebart.prior.ridges import TURN, RidgePrior, draw_precisions
 from pymc_ridgebart.sampler.forces import (
     CENTRE,
     FORCE,

@@ -7,7 +7,7 @@ import numpy as np
 from pymc_ridgebart.compute.compiled import inner
 from pymc_ridgebart.forest.activations import COS
 from pymc_ridgebart.forest.nodes import OFFSET, RIDGES, SLOPES, copy_values, ridge_start
-from pymc_ridgebart.forest.ridge_prior import (
+from pymc_ridgebart.prior.ridges import (
     TURN,
     RidgePrior,
     draw_ridges,

@@ -6,7 +6,7 @@ import numpy as np
 
 from pymc_ridgebart.compute.compiled import inline, inner
 from pymc_ridgebart.forest.nodes import RIDGES, copy_values
-from pymc_ridgebart.forest.ridge_prior import RidgePrior, draw_ridges, nudge_ridges
+from pymc_ridgebart.prior.ridges import RidgePrior, draw_ridges, nudge_ridges
 from pymc_ridgebart.sampler.moves import NUDGE
 
 

@@ -19,8 +19,8 @@ from pymc_ridgebart.forest.nodes import (
     is_leaf,
     ridge_start,
 )
-from pymc_ridgebart.forest.rule_prior import available_weight
-from pymc_ridgebart.forest.sparse_prior import (
+from pymc_ridgebart.prior.rules import available_weight
+from pymc_ridgebart.prior.shared import (
     concentration_log_density,
     draw_inclusion,
     draw_probabilities,

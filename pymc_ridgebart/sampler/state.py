@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_ridgebart.forest.ridge_prior import RidgePrior
 from pymc_ridgebart.forest.ridges import Ridges
-from pymc_ridgebart.forest.rule_prior import RulePrior
+from pymc_ridgebart.prior.ridges import RidgePrior
+from pymc_ridgebart.prior.rules import RulePrior
 
 
 class Trees(NamedTuple):

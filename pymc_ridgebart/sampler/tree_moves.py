@@ -22,8 +22,8 @@ from pymc_ridgebart.forest.nodes import (
     is_leaf,
     subtree_end,
 )
-from pymc_ridgebart.forest.ridge_prior import draw_ridges
-from pymc_ridgebart.forest.rule_prior import draw_rule, nodes_log_prior, split_chance
+from pymc_ridgebart.prior.ridges import draw_ridges
+from pymc_ridgebart.prior.rules import draw_rule, nodes_log_prior, split_chance
 from pymc_ridgebart.sampler.inheritance import draw_sibling, sibling_log_ratio
 from pymc_ridgebart.sampler.moves import CHANGE, GROW, INHERIT_GROW, INHERIT_PRUNE, PRUNE, SHIFT
 from pymc_ridgebart.sampler.state import Settings

@@ -6,7 +6,7 @@ one row's share of a tree update without slopes.
 
 import math
 
-from pymc_ridgebart.forest.ridge_prior import RidgePrior
+from pymc_ridgebart.prior.ridges import RidgePrior
 
 _MOST_SWEEPS = 16  # In a block too, whose float32 residuals are made afresh at its start.
 _FEW_ROWS = 5000

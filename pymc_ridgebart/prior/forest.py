@@ -24,11 +24,11 @@ from pymc_ridgebart.forest.nodes import (
     depth_after_leaf,
     ridge_start,
 )
-from pymc_ridgebart.forest.ridge_prior import RidgePrior, draw_ridges
 from pymc_ridgebart.forest.rows import Rows, label_keys, prepare_rows
-from pymc_ridgebart.forest.rule_prior import RulePrior, draw_rule, split_chance
-from pymc_ridgebart.forest.sparse_prior import draw_shared, mean_inclusion
 from pymc_ridgebart.forest.storage import N_PROBES, Packer, probe_positions, probe_values
+from pymc_ridgebart.prior.ridges import RidgePrior, draw_ridges
+from pymc_ridgebart.prior.rules import RulePrior, draw_rule, split_chance
+from pymc_ridgebart.prior.shared import draw_shared, mean_inclusion
 
 _MOST_ATTEMPTS = 10_000
 
