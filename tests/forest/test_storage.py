@@ -23,6 +23,7 @@ from pymc_ridgebart.forest.rows import prepare_rows
 from pymc_ridgebart.forest.storage import HEADER_LENGTH, VERSION_UNIT, ForestFormatError, unpack
 from tests.support.tiny import X, Z
 
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 seeds = st.integers(0, 2**32)
 
 
@@ -127,9 +128,9 @@ def damage_behind_the_checksum(attempts=3000):
 
 
 def test_compiled_code_stays_in_bounds_on_damaged_vectors(tmp_path):
-    code = "from tests.test_storage import *; assert 0 < damage_behind_the_checksum() < 3000"
+    code = "from tests.forest.test_storage import *; assert 0 < damage_behind_the_checksum() < 3000"
     checked = {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(tmp_path)}
-    root = os.path.dirname(os.path.dirname(__file__))
+    root = Path(__file__).parents[2]
     done = subprocess.run(
         [sys.executable, "-c", code], env=os.environ | checked, cwd=root, capture_output=True
     )
@@ -139,7 +140,7 @@ def test_compiled_code_stays_in_bounds_on_damaged_vectors(tmp_path):
 @pytest.mark.parametrize("activation", ACTIVATIONS)
 def test_forests_saved_in_format_1_predict_what_they_did(activation):
     """The file holds forests, rows and their values. Never regenerate it: add one per format."""
-    saved = xr.load_dataset(Path(__file__).parent / "fixtures" / "format_1.nc", engine="h5netcdf")
+    saved = xr.load_dataset(FIXTURES / "format_1.nc", engine="h5netcdf")
     rows = saved[["age", "clinic", "dose", "months"]].to_dataframe()
     found = pmr.predict(saved, rows, var_name=activation)
     np.testing.assert_allclose(found, saved[activation], atol=1e-5)  # Processors round differently.
@@ -147,7 +148,7 @@ def test_forests_saved_in_format_1_predict_what_they_did(activation):
 
 @pytest.mark.pymc
 def test_a_whole_trace_of_release_0_1_opens_and_reads_the_same():
-    idata = az.from_netcdf(Path(__file__).parent / "fixtures" / "release_0_1.nc")
+    idata = az.from_netcdf(FIXTURES / "release_0_1.nc")
     rows = idata.constant_data
     found = pmr.predict(idata, rows["mu_X"], rows["mu_Z"])
     np.testing.assert_allclose(found, idata.posterior["mu"], atol=1e-5)

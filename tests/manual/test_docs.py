@@ -9,7 +9,7 @@ from matplotlib import pyplot
 
 import pymc_ridgebart as pmr
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 PAGES = [
     page
     for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -30,7 +30,7 @@ def test_page(page, monkeypatch, tmp_path):
     )
     monkeypatch.chdir(tmp_path)
     blocks = re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)
-    # tests/test_distributed.py starts a cluster already.
+    # tests/step/test_distributed.py starts a cluster already.
     exec("\n".join(block for block in blocks if "dask.distributed" not in block), {})
     pyplot.close("all")
     assert models
