@@ -12,6 +12,9 @@ from pymc_ridgebart.analysis.rows import EncodedRows
 from pymc_ridgebart.analysis.trace import StoredForest, group
 from pymc_ridgebart.forest.description import Column, Description
 from pymc_ridgebart.inputs import options
+from pymc_ridgebart.inputs.aliases import (
+    Trace,
+)
 from pymc_ridgebart.inputs.columns import to_floats
 from pymc_ridgebart.inputs.encoding import find_columns
 from pymc_ridgebart.inputs.labels import is_hashed, label_text
@@ -47,7 +50,7 @@ def set_column(description: Description, rows: EncodedRows, name: str, values: A
             matrix[:, names.index(name)] = values
 
 
-def decode(idata: Any, stored: StoredForest, column: Column, values: np.ndarray) -> np.ndarray:
+def decode(idata: Trace, stored: StoredForest, column: Column, values: np.ndarray) -> np.ndarray:
     """Turn encoded values back into numbers, dates, durations or the text of labels."""
     if column.kind == "label":
         table = (group(idata, "constant_data") or xr.Dataset()).get(f"{stored.name}_labels")
@@ -82,7 +85,7 @@ def _default_values(column: Column, count: int, seen: np.ndarray | None) -> np.n
 
 
 def make_axis(
-    idata: Any, stored: StoredForest, column: Column, grid: Any, seen: np.ndarray | None = None
+    idata: Trace, stored: StoredForest, column: Column, grid: Any, seen: np.ndarray | None = None
 ) -> Axis:
     """Read ``grid``: a number of points, the values, or a dict of either by column.
 

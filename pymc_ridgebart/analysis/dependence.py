@@ -6,17 +6,22 @@ import numpy as np
 import xarray as xr
 
 from pymc_ridgebart.analysis.columns import column_values, make_axis, named_columns, set_column
-from pymc_ridgebart.analysis.grid import InverseLink
 from pymc_ridgebart.analysis.prediction import evaluate_rows
 from pymc_ridgebart.analysis.rows import find_rows
 from pymc_ridgebart.analysis.trace import find_forest
+from pymc_ridgebart.inputs.aliases import (
+    ColumnName,
+    InverseLink,
+    TableLike,
+    Trace,
+)
 
 
 def partial_dependence(
-    idata: Any,
-    column: Any,
-    X: Any = None,
-    Z: Any = None,
+    idata: Trace,
+    column: ColumnName,
+    X: TableLike | None = None,
+    Z: TableLike | None = None,
     *,
     grid: Any = 25,
     inverse_link: InverseLink = None,

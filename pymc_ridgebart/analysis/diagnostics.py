@@ -1,7 +1,6 @@
 """Whether the chains agree about the function itself."""
 
 import math
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -9,6 +8,10 @@ import xarray as xr
 from pymc_ridgebart.analysis.prediction import evaluate_rows
 from pymc_ridgebart.analysis.rows import find_rows
 from pymc_ridgebart.analysis.trace import find_forest
+from pymc_ridgebart.inputs.aliases import (
+    TableLike,
+    Trace,
+)
 
 GOOD_RHAT, GOOD_ESS = 1.01, 400
 _USABLE_RHAT, _USABLE_ESS = 1.05, 50  # A mean is then good to a seventh of the posterior's spread.
@@ -29,9 +32,9 @@ def _verdict(rhat: float, ess: float) -> str:
 
 
 def convergence(
-    idata: Any,
-    X: Any = None,
-    Z: Any = None,
+    idata: Trace,
+    X: TableLike | None = None,
+    Z: TableLike | None = None,
     *,
     max_rows: int | None = 300,
     var_name: str | None = None,

@@ -1,7 +1,6 @@
 """The function, and its derivative, for chosen rows over a grid of one or two columns."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,8 +17,13 @@ from pymc_ridgebart.analysis.columns import (
 from pymc_ridgebart.analysis.prediction import evaluate_rows
 from pymc_ridgebart.analysis.rows import EncodedRows, find_rows
 from pymc_ridgebart.analysis.trace import StoredForest, find_forest
+from pymc_ridgebart.inputs.aliases import (
+    ColumnNames,
+    InverseLink,
+    TableLike,
+    Trace,
+)
 
-InverseLink = Callable[[np.ndarray], Any] | None
 _DEFAULT_ROWS = 3
 _MOST_VALUES = 500_000_000
 # In half-ranges of the column: float32 rounding and curvature then each cost about four digits.
@@ -75,10 +79,10 @@ class Grid:
 
 
 def make_grid(
-    idata: Any,
+    idata: Trace,
     stored: StoredForest,
-    X: Any,
-    Z: Any,
+    X: TableLike | None,
+    Z: TableLike | None,
     along: Any,
     rows: Any,
     grid: Any,
@@ -103,11 +107,11 @@ def make_grid(
 
 
 def predict_grid(
-    idata: Any,
-    X: Any = None,
-    Z: Any = None,
+    idata: Trace,
+    X: TableLike | None = None,
+    Z: TableLike | None = None,
     *,
-    along: Any = None,
+    along: ColumnNames | None = None,
     rows: Any = None,
     grid: Any = 50,
     inverse_link: InverseLink = None,
@@ -150,11 +154,11 @@ def predict_grid(
 
 
 def derivative(
-    idata: Any,
-    X: Any = None,
-    Z: Any = None,
+    idata: Trace,
+    X: TableLike | None = None,
+    Z: TableLike | None = None,
     *,
-    along: Any = None,
+    along: ColumnNames | None = None,
     rows: Any = None,
     grid: Any = 50,
     inverse_link: InverseLink = None,

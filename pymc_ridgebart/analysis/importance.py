@@ -1,7 +1,5 @@
 """How much a forest uses each column."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
@@ -9,6 +7,7 @@ from pymc_ridgebart.analysis.columns import column_names
 from pymc_ridgebart.analysis.trace import find_forest, leaf_ridges, read_draw
 from pymc_ridgebart.forest.description import Description
 from pymc_ridgebart.forest.nodes import COLUMN, LEAF, SLOPES
+from pymc_ridgebart.inputs.aliases import Trace
 
 
 def _uses(description: Description, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -20,7 +19,7 @@ def _uses(description: Description, nodes: np.ndarray) -> tuple[np.ndarray, np.n
     return rules, (squares / np.where(lengths > 0, lengths, 1)).sum(0)
 
 
-def variable_importance(idata: Any, *, var_name: str | None = None) -> xr.Dataset:
+def variable_importance(idata: Trace, *, var_name: str | None = None) -> xr.Dataset:
     """Return each column's share of a forest's rules, and of its ridges, in every draw.
 
     Parameters

@@ -10,11 +10,14 @@ from pymc_ridgebart.analysis.columns import column_values, decode
 from pymc_ridgebart.analysis.grid import Grid
 from pymc_ridgebart.analysis.rows import EncodedRows, training_rows
 from pymc_ridgebart.analysis.trace import group
+from pymc_ridgebart.inputs.aliases import (
+    Trace,
+)
 from pymc_ridgebart.inputs.columns import to_floats
 from pymc_ridgebart.inputs.tables import read_table
 
 
-def _response(idata: Any, observed: Any, n_rows: int) -> np.ndarray | None:
+def _response(idata: Trace, observed: Any, n_rows: int) -> np.ndarray | None:
     data = group(idata, "observed_data") or xr.Dataset()
     found = {name: values.values for name, values in data.items() if values.shape == (n_rows,)}
     if observed is None or observed is True:
@@ -34,7 +37,7 @@ def _response(idata: Any, observed: Any, n_rows: int) -> np.ndarray | None:
 
 
 def observed_points(
-    idata: Any, grid: Grid, observed: Any, has_link: bool
+    idata: Trace, grid: Grid, observed: Any, has_link: bool
 ) -> list[tuple[np.ndarray, np.ndarray]]:
     """For each of a grid's rows, return the training points that differ from it only along it.
 

@@ -16,6 +16,10 @@ from pymc_ridgebart.forest.evaluation import evaluate
 from pymc_ridgebart.forest.ordering import similar_rows_together
 from pymc_ridgebart.forest.rows import prepare_rows
 from pymc_ridgebart.inputs import options
+from pymc_ridgebart.inputs.aliases import (
+    TableLike,
+    Trace,
+)
 from pymc_ridgebart.inputs.encoding import encode
 
 # Work is counted in rows times trees, of which a core does several hundred million a second.
@@ -100,9 +104,9 @@ def evaluate_rows(
 
 
 def predict(
-    idata: Any,
-    X: Any,
-    Z: Any = None,
+    idata: Trace,
+    X: TableLike,
+    Z: TableLike | None = None,
     *,
     var_name: str | None = None,
     threads: int | None = None,

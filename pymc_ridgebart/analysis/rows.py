@@ -8,6 +8,10 @@ import pandas as pd
 
 from pymc_ridgebart.analysis.trace import StoredForest, group
 from pymc_ridgebart.inputs import options
+from pymc_ridgebart.inputs.aliases import (
+    TableLike,
+    Trace,
+)
 from pymc_ridgebart.inputs.encoding import encode
 
 
@@ -51,7 +55,7 @@ class EncodedRows:
         return table.groupby(list(table), dropna=False, sort=False).ngroup().to_numpy()
 
 
-def training_rows(idata: Any, stored: StoredForest) -> EncodedRows | None:
+def training_rows(idata: Trace, stored: StoredForest) -> EncodedRows | None:
     """Return the rows in the trace's constant data, if they are there."""
     description, constants = stored.description, group(idata, "constant_data")
     schemas = [description.x] if description.z_from_x else [description.x, description.z]
@@ -62,7 +66,9 @@ def training_rows(idata: Any, stored: StoredForest) -> EncodedRows | None:
     return EncodedRows(x, z, np.arange(len(x)))
 
 
-def find_rows(idata: Any, stored: StoredForest, X: Any, Z: Any, varied: list[str]) -> EncodedRows:
+def find_rows(
+    idata: Trace, stored: StoredForest, X: TableLike | None, Z: TableLike | None, varied: list[str]
+) -> EncodedRows:
     """Return the user's rows, else the training rows. Z may be left out if it is all varied."""
     if X is not None:
         description = stored.description

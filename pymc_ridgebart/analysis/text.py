@@ -16,6 +16,9 @@ from pymc_ridgebart.forest.description import Column
 from pymc_ridgebart.forest.routing import toss_labels
 from pymc_ridgebart.forest.rows import label_keys
 from pymc_ridgebart.inputs import options
+from pymc_ridgebart.inputs.aliases import (
+    Trace,
+)
 
 _MOST_LABELS = 6
 
@@ -31,7 +34,7 @@ def _digits(column: Column) -> int:
 
 @dataclass(frozen=True)
 class _Writer:
-    idata: Any
+    idata: Trace
     stored: StoredForest
     scale: float
 
@@ -92,7 +95,7 @@ def _position(name: str, value: Any, count: int) -> int:
 
 
 def tree_text(
-    idata: Any,
+    idata: Trace,
     tree: int = 0,
     *,
     chain: int = 0,

@@ -2,10 +2,13 @@
 
 import math
 from statistics import NormalDist
+from typing import get_args
 
 import numpy as np
 
-LINKS = ("auto", "identity", "log", "logit", "probit")
+from pymc_ridgebart.inputs.aliases import Link
+
+LINKS = get_args(Link)
 _LOGISTIC_SCALE = 1.7  # The logistic distribution function is within 0.01 of Phi(x / 1.7).
 
 

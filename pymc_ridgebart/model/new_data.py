@@ -5,12 +5,15 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
+from pymc_ridgebart.inputs.aliases import (
+    TableLike,
+)
 from pymc_ridgebart.inputs.encoding import encode
 from pymc_ridgebart.model.binding import Binding
 
 
 def as_data(
-    var: Any, X: Any, Z: Any = None, *, model: pm.Model | None = None
+    var: Any, X: TableLike, Z: TableLike | None = None, *, model: pm.Model | None = None
 ) -> dict[str, np.ndarray]:
     """Encode new rows for `pm.set_data` or `pm.do`.
 

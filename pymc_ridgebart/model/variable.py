@@ -13,6 +13,12 @@ from pytensor.graph.basic import Variable
 from pymc_ridgebart.forest.activations import ACTIVATIONS
 from pymc_ridgebart.forest.description import Description, Schema
 from pymc_ridgebart.inputs import options
+from pymc_ridgebart.inputs.aliases import (
+    Activation,
+    ColumnNames,
+    Link,
+    TableLike,
+)
 from pymc_ridgebart.inputs.encoding import complete_numeric_columns, describe
 from pymc_ridgebart.inputs.labels import label_entries
 from pymc_ridgebart.inputs.specification import (
@@ -90,23 +96,23 @@ def _check_names_free(name: str, model: pm.Model, *more: str | None) -> None:
 
 def RidgeBART(
     name: str,
-    X: Any,
-    Z: Any = None,
-    y: Any = None,
+    X: TableLike,
+    Z: TableLike | None = None,
+    y: TableLike | None = None,
     *,
     m: int = 50,
     n_ridges: int = 1,
-    activation: str = "relu",
+    activation: Activation = "relu",
     alpha: float = 0.95,
     beta: float = 2.0,
     nu: float = 3.0,
     lam: float = 0.788,
     per_axis_scale: bool = False,
     rotate: bool = False,
-    link: str = "auto",
+    link: Link = "auto",
     loc: float | Sequence[float] | None = None,
     scale: float | Sequence[float] | None = None,
-    categorical: Any = None,
+    categorical: ColumnNames | None = None,
     sparse: bool = False,
     split_prior: Any = None,
     max_leaves: int | None = None,

@@ -6,10 +6,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pymc_ridgebart.analysis.grid import Grid, InverseLink, make_grid
+from pymc_ridgebart.analysis.grid import Grid, make_grid
 from pymc_ridgebart.analysis.observed import observed_points
 from pymc_ridgebart.analysis.trace import find_forest
 from pymc_ridgebart.inputs import options
+from pymc_ridgebart.inputs.aliases import (
+    ColumnNames,
+    InverseLink,
+    TableLike,
+    Trace,
+)
 from pymc_ridgebart.plots.bands import by_output, draw_band, interval_probability
 from pymc_ridgebart.plots.panels import (
     VERBATIM,
@@ -55,11 +61,11 @@ def _draw_bands(axes: np.ndarray, outputs: dict[str, xr.DataArray], probability:
 
 
 def plot_curves(
-    idata: Any,
-    X: Any = None,
-    Z: Any = None,
+    idata: Trace,
+    X: TableLike | None = None,
+    Z: TableLike | None = None,
     *,
-    along: Any = None,
+    along: ColumnNames | None = None,
     rows: Any = None,
     grid: Any = 100,
     inverse_link: InverseLink = None,
@@ -110,11 +116,11 @@ def plot_curves(
 
 
 def plot_derivative(
-    idata: Any,
-    X: Any = None,
-    Z: Any = None,
+    idata: Trace,
+    X: TableLike | None = None,
+    Z: TableLike | None = None,
     *,
-    along: Any = None,
+    along: ColumnNames | None = None,
     rows: Any = None,
     grid: Any = 100,
     inverse_link: InverseLink = None,
@@ -150,11 +156,11 @@ def plot_derivative(
 
 
 def plot_prior_curves(
-    idata: Any,
-    X: Any = None,
-    Z: Any = None,
+    idata: Trace,
+    X: TableLike | None = None,
+    Z: TableLike | None = None,
     *,
-    along: Any = None,
+    along: ColumnNames | None = None,
     rows: Any = 0,
     grid: Any = 100,
     inverse_link: InverseLink = None,

@@ -7,9 +7,14 @@ import xarray as xr
 
 from pymc_ridgebart.analysis.columns import column_names, named_columns
 from pymc_ridgebart.analysis.dependence import partial_dependence
-from pymc_ridgebart.analysis.grid import InverseLink
 from pymc_ridgebart.analysis.trace import find_forest
 from pymc_ridgebart.inputs import options
+from pymc_ridgebart.inputs.aliases import (
+    ColumnNames,
+    InverseLink,
+    TableLike,
+    Trace,
+)
 from pymc_ridgebart.plots.bands import by_output, draw_band, interval_probability, summarise
 from pymc_ridgebart.plots.panels import VERBATIM, add_legend, as_positions, make_panels, name_axis
 
@@ -31,10 +36,10 @@ def _draw(axis: Any, draws: xr.DataArray, ice: np.ndarray, probability: float, c
 
 
 def plot_partial_dependence(
-    idata: Any,
-    columns: Any = None,
-    X: Any = None,
-    Z: Any = None,
+    idata: Trace,
+    columns: ColumnNames | None = None,
+    X: TableLike | None = None,
+    Z: TableLike | None = None,
     *,
     ice: int = 0,
     grid: Any = 25,

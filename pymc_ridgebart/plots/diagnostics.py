@@ -6,13 +6,17 @@ from typing import Any
 import numpy as np
 
 from pymc_ridgebart.analysis.diagnostics import GOOD_ESS, GOOD_RHAT, convergence
+from pymc_ridgebart.inputs.aliases import (
+    TableLike,
+    Trace,
+)
 from pymc_ridgebart.plots.panels import VERBATIM, make_panels
 
 
 def plot_convergence(
-    idata: Any,
-    X: Any = None,
-    Z: Any = None,
+    idata: Trace,
+    X: TableLike | None = None,
+    Z: TableLike | None = None,
     *,
     var_name: str | None = None,
     ax: Any = None,

@@ -7,12 +7,15 @@ import numpy as np
 from pymc_ridgebart.analysis.importance import variable_importance
 from pymc_ridgebart.analysis.trace import find_forest
 from pymc_ridgebart.inputs import options
+from pymc_ridgebart.inputs.aliases import (
+    Trace,
+)
 from pymc_ridgebart.plots.bands import by_output, interval_probability, summarise
 from pymc_ridgebart.plots.panels import VERBATIM, add_legend, make_panels
 
 
 def plot_variable_importance(
-    idata: Any,
+    idata: Trace,
     *,
     top: int = 15,
     ci_prob: float | None = None,

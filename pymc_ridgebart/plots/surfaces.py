@@ -4,8 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from pymc_ridgebart.analysis.grid import InverseLink, make_grid
+from pymc_ridgebart.analysis.grid import make_grid
 from pymc_ridgebart.analysis.trace import find_forest
+from pymc_ridgebart.inputs.aliases import (
+    ColumnNames,
+    InverseLink,
+    TableLike,
+    Trace,
+)
 from pymc_ridgebart.plots.bands import by_output
 from pymc_ridgebart.plots.panels import VERBATIM, as_positions, make_panels, name_axis, row_titles
 
@@ -13,11 +19,11 @@ _MOST_DRAWS = 500
 
 
 def plot_surfaces(
-    idata: Any,
-    X: Any = None,
-    Z: Any = None,
+    idata: Trace,
+    X: TableLike | None = None,
+    Z: TableLike | None = None,
     *,
-    along: Any = None,
+    along: ColumnNames | None = None,
     rows: Any = None,
     grid: Any = 50,
     inverse_link: InverseLink = None,
