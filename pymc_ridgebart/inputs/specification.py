@@ -1,4 +1,4 @@
-"""From the arguments of `RidgeBART` to a checked prior and encoded training rows."""
+"""From the arguments of `RidgeBART` to checked options and sizes."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -13,7 +13,7 @@ from pymc_ridgebart.inputs.columns import to_floats
 from pymc_ridgebart.inputs.encoding import find_columns
 from pymc_ridgebart.inputs.response import LINKS, read_response
 from pymc_ridgebart.inputs.tables import Table
-from pymc_ridgebart.prior.forest import ForestPrior, default_max_leaves, expected_leaves
+from pymc_ridgebart.prior.forest import PriorOptions, default_max_leaves, expected_leaves
 
 MOST_TREES = 10_000
 MOST_RIDGES = 64
@@ -80,22 +80,12 @@ def _column_weights(split_prior: Any, names: list[str]) -> np.ndarray:
     return weights
 
 
-def build_prior(
-    description: Description,
-    x: np.ndarray,
-    z: np.ndarray,
-    *,
-    alpha: Any,
-    beta: Any,
-    nu: Any,
-    lam: Any,
-    per_axis_scale: Any,
-    split_prior: Any,
-    max_leaves: Any,
-) -> ForestPrior:
-    """Check the prior's options and the forest's size, then build the prior."""
-    alpha = options.real_number("alpha", alpha, "from 0 to below 1", lambda value: 0 <= value < 1)
-    beta = options.real_number("beta", beta, "of 0 or more", lambda value: value >= 0)
+def prior_options(description: Description, n_rows: int, **given: Any) -> PriorOptions:
+    """Check the prior's options and the forest's size."""
+    alpha = options.real_number(
+        "alpha", given["alpha"], "from 0 to below 1", lambda value: 0 <= value < 1
+    )
+    beta = options.real_number("beta", given["beta"], "of 0 or more", lambda value: value >= 0)
     if expected_leaves(alpha, beta) > _MOST_EXPECTED_LEAVES:
         raise ValueError(
             f"alpha={alpha} and beta={beta} make trees of more than {_MOST_EXPECTED_LEAVES} "
@@ -108,12 +98,12 @@ def build_prior(
             "of their own."
         )
     n_trees, n_outputs = description.n_trees, description.n_outputs
-    if max_leaves is None:
-        max_leaves = default_max_leaves(n_trees, len(x), alpha, beta)
+    if (max_leaves := given["max_leaves"]) is None:
+        max_leaves = default_max_leaves(n_trees, n_rows, alpha, beta)
     max_leaves = options.whole_number("max_leaves", max_leaves, n_trees, n_trees * MAX_LEAVES)
     stored, row_trees = (
         n_outputs * max_leaves * description.node_width,
-        n_outputs * n_trees * len(x),
+        n_outputs * n_trees * n_rows,
     )
     if stored > MOST_STORED_VALUES:
         raise ValueError(
@@ -125,15 +115,15 @@ def build_prior(
             f"Rows times trees is {row_trees:,}, and the limit is {MOST_ROW_TREES:,} (a byte each "
             "while sampling). Lower m, or pass fewer rows."
         )
-    return ForestPrior.for_data(
-        description,
-        x,
-        z,
+    return PriorOptions(
         alpha=alpha,
         beta=beta,
-        nu=options.real_number("nu", nu, "of 1 or more", lambda value: value >= 1),
-        lam=options.real_number("lam", lam, "from 1e-6 to 1e6", lambda value: 1e-6 <= value <= 1e6),
-        per_axis_scale=options.flag("per_axis_scale", per_axis_scale) or description.rotate,
-        column_weights=_column_weights(split_prior, description.x.names),
+        nu=options.real_number("nu", given["nu"], "of 1 or more", lambda value: value >= 1),
+        lam=options.real_number(
+            "lam", given["lam"], "from 1e-6 to 1e6", lambda value: 1e-6 <= value <= 1e6
+        ),
+        per_axis_scale=options.flag("per_axis_scale", given["per_axis_scale"])
+        or description.rotate,
+        column_weights=_column_weights(given["split_prior"], description.x.names),
         max_leaves=max_leaves,
     )

@@ -25,13 +25,14 @@ from pymc_ridgebart.inputs.specification import (
     MOST_OUTPUTS,
     MOST_RIDGES,
     MOST_TREES,
-    build_prior,
     output_scaling,
+    prior_options,
 )
 from pymc_ridgebart.inputs.tables import Table, check_rows_agree, read_table
 from pymc_ridgebart.model.data import current_value, read_argument, register_data, register_labels
 from pymc_ridgebart.model.distribution import ForestRV, WithFit
 from pymc_ridgebart.model.ops import EvaluateForest
+from pymc_ridgebart.prior.forest import ForestPrior
 
 
 def _outputs(shape: Any, dims: tuple[str, ...], n_rows: int, model: pm.Model) -> tuple[int, ...]:
@@ -224,10 +225,9 @@ def RidgeBART(
         scale=scales,
         stacked=bool(outputs),
     )
-    prior = build_prior(
+    checked = prior_options(
         description,
-        x,
-        z,
+        len(x),
         alpha=alpha,
         beta=beta,
         nu=nu,
@@ -236,6 +236,7 @@ def RidgeBART(
         split_prior=split_prior,
         max_leaves=max_leaves,
     )
+    prior = ForestPrior.for_data(description, x, z, checked)
 
     # Nothing enters the model until every check has passed.
     data_names = [

@@ -33,6 +33,19 @@ from pymc_ridgebart.prior.shared import draw_shared, mean_inclusion
 _MOST_ATTEMPTS = 10_000
 
 
+@dataclass(frozen=True, eq=False)
+class PriorOptions:
+    """The checked options of `RidgeBART` that shape the prior, and that a trace does not need."""
+
+    alpha: float
+    beta: float
+    nu: float
+    lam: float
+    per_axis_scale: bool
+    column_weights: np.ndarray
+    max_leaves: int
+
+
 def split_chances(alpha: float, beta: float) -> np.ndarray:
     """Return the probability of a split at every depth that a tree can reach."""
     return alpha * (1.0 + np.arange(MAX_LEAVES + 1)) ** -beta
@@ -106,37 +119,37 @@ class ForestPrior:
         description: Description,
         x: np.ndarray,
         z: np.ndarray,
-        *,
-        alpha: float,
-        beta: float,
-        nu: float,
-        lam: float,
-        per_axis_scale: bool,
-        column_weights: np.ndarray,
-        max_leaves: int,
+        options: PriorOptions,
     ) -> "ForestPrior":
         """Build the prior for training rows, which give it their labels and varying columns."""
-        keys, weights = [], column_weights.astype(np.float64)
+        keys, weights = [], options.column_weights.astype(np.float64)
         for position, column in enumerate(description.x.columns):
             distinct = np.unique(x[:, position])  # All NaNs count as one value.
             keys.append(np.unique(label_keys(distinct if column.kind == "label" else distinct[:0])))
             weights[position] *= len(distinct) > 1
         bounds = np.cumsum([len(keys) + 1, *map(len, keys)])
-        rules = RulePrior(split_chances(alpha, beta), np.concatenate([bounds, *keys], dtype="i8"))
+        rules = RulePrior(
+            split_chances(options.alpha, options.beta), np.concatenate([bounds, *keys], dtype="i8")
+        )
         ridges = RidgePrior(
             ACTIVATIONS.index(description.activation),
             description.n_ridges,
             description.n_smooth,
-            1 if per_axis_scale else max(description.n_smooth, 1),
-            float(nu),
-            float(lam),
+            1 if options.per_axis_scale else max(description.n_smooth, 1),
+            options.nu,
+            options.lam,
             description.rotate,
             description.sparse,
         )
         probes = probe_positions(len(x))
         probe_rows = prepare_rows(description, x[probes], z[probes])
         return cls(
-            description, rules, ridges, weights / (weights.sum() or 1), max_leaves, probe_rows
+            description,
+            rules,
+            ridges,
+            weights / (weights.sum() or 1),
+            options.max_leaves,
+            probe_rows,
         )
 
     @property
