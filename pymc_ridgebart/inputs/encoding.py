@@ -8,7 +8,7 @@ import numpy as np
 
 from pymc_ridgebart.forest.description import Column, Description, Schema
 from pymc_ridgebart.inputs.columns import content, refuse_numbers_as_text, to_floats
-from pymc_ridgebart.inputs.labels import warn_of_lookalikes
+from pymc_ridgebart.inputs.labels import label_entries, warn_of_lookalikes
 from pymc_ridgebart.inputs.tables import Table, check_rows_agree, read_table
 
 
@@ -96,6 +96,27 @@ def complete_numeric_columns(schema: Schema, values: np.ndarray) -> Schema:
     complete = ~np.isnan(values).any(axis=0)
     pairs = zip(schema.columns, complete, strict=True)
     return Schema(tuple(col for col, whole in pairs if whole and col.kind != "label"), schema.named)
+
+
+def describe_tables(
+    tables: list[Table], categorical: Any
+) -> tuple[Schema, Schema, np.ndarray, np.ndarray]:
+    """Return the schemas of X and Z, then their values. Without a second table, Z is from X."""
+    x_schema, x = describe(tables[0], categorical)
+    if len(tables) > 1:
+        z_schema, z = describe(tables[1])
+    else:
+        z_schema = complete_numeric_columns(x_schema, x)
+        z = x[:, [x_schema.names.index(column) for column in z_schema.names]]
+    return x_schema, z_schema, x, z
+
+
+def table_labels(schema: Schema, table: Table) -> dict[str, float]:
+    """Return the `label_entries` of all of a table's columns of labels."""
+    labels: dict[str, float] = {}
+    for column, values in zip(schema.columns, table.columns, strict=True):
+        labels |= label_entries(column.name, values) if column.kind == "label" else {}
+    return labels
 
 
 def _match(table: Table, schema: Schema) -> list[int]:

@@ -57,7 +57,7 @@ def warn_of_lookalikes(column: pd.Series, where: str) -> None:
             warnings.warn(
                 f"{where} has both {first!r} and {label!r}, and treats them as two labels. If they "
                 "are one, clean the column with .str.strip().str.lower().",
-                stacklevel=4,
+                stacklevel=5,
             )
             return
 

@@ -19,8 +19,7 @@ from pymc_ridgebart.inputs.aliases import (
     Link,
     TableLike,
 )
-from pymc_ridgebart.inputs.encoding import complete_numeric_columns, describe
-from pymc_ridgebart.inputs.labels import label_entries
+from pymc_ridgebart.inputs.encoding import describe_tables, table_labels
 from pymc_ridgebart.inputs.specification import (
     MOST_OUTPUTS,
     MOST_RIDGES,
@@ -200,12 +199,8 @@ def RidgeBART(
     check_rows_agree(*tables, *responses)
     locs, scales = output_scaling(responses, link, loc, scale, int(np.prod(outputs)))
 
-    x_schema, x = describe(tables[0], categorical)
-    if Z is None:
-        z_schema = complete_numeric_columns(x_schema, x)
-        z = x[:, [x_schema.names.index(column) for column in z_schema.names]]
-    else:
-        z_schema, z = describe(tables[1])
+    x_schema, z_schema, x, z = describe_tables(tables, categorical)
+    if Z is not None:
         z_schema = _with_data_name(z_schema, Z, f"{name}_Z", model)
     if not z_schema.columns and activation != "constant":
         raise ValueError(
@@ -243,9 +238,7 @@ def RidgeBART(
         None if isinstance(value, Variable) else f"{name}_{table.argument}"
         for value, table in zip(given, tables, strict=True)
     ]
-    labels: dict[str, float] = {}
-    for column, values in zip(x_schema.columns, tables[0].columns, strict=True):
-        labels |= label_entries(column.name, values) if column.kind == "label" else {}
+    labels = table_labels(x_schema, tables[0])
     label_names = [f"{name}_label", f"{name}_labels"] if labels else []
     _check_names_free(name, model, *data_names, *label_names)
     register_labels(name, labels, model)
