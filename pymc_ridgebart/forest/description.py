@@ -1,29 +1,56 @@
 """What a stored forest says about itself: all that is needed to read and evaluate its trees."""
 
+import base64
 import json
 import math
-from dataclasses import asdict, dataclass
-from functools import cached_property
+from dataclasses import dataclass, field, fields
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
 
 from pymc_ridgebart.forest.activations import ACTIVATIONS
 from pymc_ridgebart.forest.nodes import PROBABILITIES, RIDGES, SLOPES
 
-COLUMN_KINDS = ("number", "label", "date", "duration")
+COLUMN_KINDS = ("number", "label", "ordered", "date", "duration")
+_PACKED = {"keys": "<u4", "levels": "<f8"}  # Fields that the JSON holds as base64 of these types.
+# Fields that the JSON leaves out at their defaults, as the first descriptions all do.
+_OPTIONAL = ("keys", "levels", "zone", "namesakes")
 
 
 @dataclass(frozen=True)
 class Column:
-    """One column of X or Z. The trees see ``(value - centre) / scale``, or a label's hash."""
+    """One column of X or Z. The trees see ``(value - centre) / scale``, or a label's hash.
+
+    Attributes
+    ----------
+    keys
+        The sorted, distinct `label_keys` of the training labels, or none if they are not known.
+    levels
+        The codes of an ordered column's labels, in order. Its value is the position among them.
+    zone
+        The time zone of dates: "" if they had none, and None if that is not known.
+    """
 
     name: str
     kind: str
     centre: float = 0.0
     scale: float = 1.0
+    # What only serves to check new data is not compared: older forests do not record it.
+    keys: tuple[int, ...] = field(default=(), compare=False, repr=False)
+    levels: tuple[float, ...] = ()
+    zone: str | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         usable = math.isfinite(self.centre) and 0 < self.scale < math.inf
+        usable &= self.kind != "ordered" or bool(self.levels)
         if self.kind not in COLUMN_KINDS or not usable:
             raise ValueError(f"column {self.name!r} has no usable kind, centre and scale")
+
+    @property
+    def has_labels(self) -> bool:
+        """Whether the column holds labels, in an order or not."""
+        return self.kind in ("label", "ordered")
 
 
 @dataclass(frozen=True)
@@ -38,11 +65,14 @@ class Schema:
         Whether the user named them, so that new tables can be matched by name.
     data_name
         The `pm.Data` that holds the training rows, if one does.
+    namesakes
+        In Z: the columns that X has by name too, but with other values.
     """
 
     columns: tuple[Column, ...]
     named: bool = False
     data_name: str | None = None
+    namesakes: tuple[str, ...] = field(default=(), compare=False)
 
     @property
     def names(self) -> list[str]:
@@ -109,15 +139,40 @@ class Description:
     @cached_property
     def text(self) -> bytes:
         """The description as JSON."""
-        return json.dumps(asdict(self), separators=(",", ":")).encode()
+        return json.dumps(self, default=_written_fields, separators=(",", ":")).encode()
 
     @classmethod
     def from_text(cls, text: bytes) -> "Description":
         """Read what `text` wrote."""
-        fields = json.loads(text)
-        for name in ("x", "z"):
-            columns = tuple(Column(**column) for column in fields[name].pop("columns"))
-            fields[name] = Schema(columns, **fields[name])
-        for name in ("loc", "scale"):
-            fields[name] = tuple(float(value) for value in fields[name])
-        return cls(**fields)
+        return _read_description(text)
+
+
+def _written_fields(record: Column | Schema | Description) -> dict[str, Any]:
+    written = {}
+    for entry in fields(record):
+        name, value = entry.name, getattr(record, entry.name)
+        if name in _OPTIONAL and value == entry.default:
+            continue
+        if name in _PACKED:
+            value = base64.b64encode(np.array(value, _PACKED[name]).tobytes()).decode()
+        written[name] = value
+    return written
+
+
+def _read_column(written: dict[str, Any]) -> Column:
+    for name in _PACKED.keys() & written.keys():
+        packed = base64.b64decode(written[name], validate=True)
+        written[name] = tuple(np.frombuffer(packed, _PACKED[name]).tolist())
+    return Column(**written)
+
+
+@lru_cache(maxsize=16)  # Every draw of a trace holds the same text.
+def _read_description(text: bytes) -> Description:
+    written = json.loads(text)
+    for name in ("x", "z"):
+        columns = tuple(map(_read_column, written[name].pop("columns")))
+        namesakes = tuple(written[name].pop("namesakes", ()))
+        written[name] = Schema(columns, namesakes=namesakes, **written[name])
+    for name in ("loc", "scale"):
+        written[name] = tuple(float(value) for value in written[name])
+    return Description(**written)
