@@ -41,9 +41,12 @@ def ridgebart(problem, draws, seed, step=None, more_x=(), **options):
 
     import pymc_ridgebart as pmr
 
-    train, x = problem.train, [*problem.x, *more_x]
+    def inputs(table):
+        return table[[*problem.x, *more_x]], table[problem.z] if problem.z else None
+
+    train = problem.train
     with pm.Model():
-        _observe(pmr.RidgeBART("mu", train[x], train[problem.z], train["y"], **options), problem)
+        _observe(pmr.RidgeBART("mu", *inputs(train), train["y"], **options), problem)
         kept = ["mu_forest"] if problem.binary else None
         idata, found = _timed_sample(draws, seed, var_names=kept, pgridgebart=step or {})
     found["kilobytes"] = idata.posterior["mu_forest"].shape[-1] * 8 / 1000
@@ -53,7 +56,7 @@ def ridgebart(problem, draws, seed, step=None, more_x=(), **options):
         )
         found["importance"] = (shares["rules"] + shares["ridges"]).values.tolist()
     found["leaves"] = float(idata.sample_stats["mean_leaves"].mean())
-    return found, lambda table: pmr.predict(idata, table[x], table[problem.z]).values[0]
+    return found, lambda table: pmr.predict(idata, *inputs(table)).values[0]
 
 
 def bartz(problem, draws, seed, **options):

@@ -4,26 +4,50 @@ import argparse
 import functools
 import json
 import os
-import resource
 import subprocess
 import sys
-import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from pathlib import Path
+
+import cache
+import worker
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"), "1")
 
 
-def command_line(description, parts=()):
+def command_line(description, parts=(), figures=None):
     parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("folder", help="the folder with the data files")
+    parser.add_argument("--data", metavar="DIR", help="files to use instead of the usual sources")
+    parser.add_argument("--cache", metavar="DIR", help="keep each fit's result, and reuse it")
+    parser.add_argument("--draws", type=int, default=1000, help="per chain, and as many to tune")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--repeats", type=int, default=3)
     if parts:
         parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
+    if figures:
+        parser.add_argument("--figures", metavar="DIR", type=Path, default=figures)
     arguments = parser.parse_args()
+    for option in ("draws", "repeats"):
+        if getattr(arguments, option) < 1:
+            parser.error(f"--{option} must be at least 1")
+    if arguments.data is not None:
+        if not Path(arguments.data).is_dir():
+            parser.error(f"--data: the folder {arguments.data} does not exist")
+        arguments.data = str(Path(arguments.data).resolve())
+    for option in ("cache", "figures"):
+        if (folder := getattr(arguments, option, None)) is not None:
+            try:
+                Path(folder).mkdir(parents=True, exist_ok=True)
+            except OSError as error:
+                parser.error(f"--{option}: cannot make the folder {folder}: {error.strerror}")
     arguments.seeds = range(arguments.seed, arguments.seed + arguments.repeats)
     return arguments
+
+
+def sampling(arguments):
+    """Return a chain's length, for titles."""
+    return f"{arguments.draws:,} + {arguments.draws:,}"
 
 
 def _start(command, cores, **environment):
@@ -46,29 +70,56 @@ def pinned(command, cores=1, **environment):
 @functools.cache
 def _worker(package, cores, shots_copies):
     """Return a process that idles between fits. Each size of the shots has its own peak memory."""
-    return _start([__file__], cores)
+    return _start([worker.__file__], cores)
 
 
-def run(folder, package, problem, seed, *, chains=1, draws=1000, cores=1, score=True, **options):
+def _job(arguments, package, problem, seed, *, chains=1, draws=None, score=True, **options):
+    """Return the arguments of `worker.work`."""
+    return {
+        "data": arguments.data,
+        "package": package,
+        "problem": problem,
+        "seed": seed,
+        "chains": chains,
+        "draws": draws or arguments.draws,
+        "score": score,
+        "options": options,
+    }
+
+
+def run(arguments, package, problem, seed, *, cores=1, **options):
     """Fit `problem` (arguments of `problems.load`) and return timings per chain and scores."""
-    worker = _worker(package, cores, problem["name"] == "shots" and problem.get("copies", 1))
-    job = [folder, package, problem, seed, chains, draws, score, options]
-    print(json.dumps(job), file=worker.stdin, flush=True)
-    found = json.loads(next(line for line in worker.stdout if line.startswith("{")))
+    job = _job(arguments, package, problem, seed, **options)
+    key = job if cores == 1 else job | {"cores": cores}
+    if (found := cache.recall(arguments.cache, key, timed=True)) is None:
+        process = _worker(package, cores, problem["name"] == "shots" and problem.get("copies", 1))
+        print(json.dumps(job), file=process.stdin, flush=True)
+        answer = next((line for line in process.stdout if line.startswith("{")), None)
+        if answer is None:
+            sys.exit(f"{package} failed on {problem}: its error is above.")
+        found = json.loads(answer)
+        cache.keep(arguments.cache, key, found, timed=True)
     print(package, problem, options, f"seed {seed}:", found, file=sys.stderr, flush=True)
     return found
 
 
-def run_all(folder, jobs):
+def _work_and_keep(folder, job):
+    found = worker.work(**job)
+    cache.keep(folder, job, found)
+    return found
+
+
+def run_all(arguments, jobs):
     """Fit our package to each (problem, seed, options) on all cores: for scores, not for times."""
     os.environ.update(ONE_THREAD)
+    jobs = [_job(arguments, "ridgebart", problem, seed, **more) for problem, seed, more in jobs]
+    kept = [cache.recall(arguments.cache, job) for job in jobs]
     with ProcessPoolExecutor(len(os.sched_getaffinity(0)), get_context("spawn")) as pool:
-        futures = []
-        for problem, seed, options in jobs:
-            options = dict(options)
-            job = folder, "ridgebart", problem, seed, options.pop("chains", 1), 1000, True, options
-            futures.append(pool.submit(_work, *job))
-        return [future.result() for future in futures]
+        futures = [
+            None if found else pool.submit(_work_and_keep, arguments.cache, job)
+            for job, found in zip(jobs, kept, strict=True)
+        ]
+        return [found or future.result() for found, future in zip(kept, futures, strict=True)]
 
 
 def show(title, rows):
@@ -81,46 +132,3 @@ def show(title, rows):
             [f"{value:.4g}" if isinstance(value, float) else str(value) for value in values]
         )
     print(f"\n{title}\n", *(f"| {' | '.join(line)} |" for line in lines), sep="\n", flush=True)
-
-
-def _work(folder, package, problem, seed, chains, draws, score, options):
-    import fitters
-    import numpy as np
-    import problems
-    from scipy.special import expit, ndtr
-
-    is_first = "pymc" not in sys.modules
-    problem, fitter = problems.load(folder, **problem), getattr(fitters, package)
-    # PyMC imports much of ArviZ on first use.
-    if package in ("ridgebart", "pymc_bart") and is_first:
-        small = problems.Problem(
-            problem.train[:200], problem.test, problem.x, problem.z, problem.binary
-        )
-        fitter(small, 5, 0, **options)
-    found, kept = [], []
-    for chain in range(chains):
-        timings, predict = fitter(problem, draws, 100 * seed + chain, **options)
-        if score:
-            start = time.perf_counter()
-            values = predict(problem.test)
-            timings["predict"] = time.perf_counter() - start
-            if problem.binary:
-                inverse_link = ndtr if package == "bartz" else expit
-                values = sum(map(inverse_link, values)) / draws
-            kept.append(values)
-        if problem.known is not None:
-            errors = predict(problem.known).mean(0) - problem.known["f"].to_numpy()
-            timings["rmse_known"] = np.sqrt(np.mean(errors**2))
-        found.append(timings)
-    result = {name: np.median([one[name] for one in found], 0).tolist() for name in found[0]}
-    result["gigabytes"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
-    if score and problem.binary:
-        result["log_loss"] = problems.log_loss(np.mean(kept, 0), problem.test["y"].to_numpy())
-    elif score:
-        result |= problems.score_function(np.stack(kept), problem.test["f"].to_numpy())
-    return result
-
-
-if __name__ == "__main__":
-    for request in sys.stdin:
-        print("\n" + json.dumps(_work(*json.loads(request))), flush=True)

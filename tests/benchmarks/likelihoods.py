@@ -4,17 +4,19 @@ import itertools
 import json
 import sys
 
-from harness import command_line, pinned, show
+import cache
+from harness import command_line, pinned, sampling, show
 
 NAMES = ("bernoulli", "poisson", "negative binomial", "student", "mean and noise")
 CHAINS = 2
 
 
-def _fit(truth, name, package, seed):
+def _fit(truth, name, package, seed, draws):
     import numpy as np
     import pymc as pm
-    from problems import friedman_table, score_function
+    from problems.simulations import friedman_table
     from scipy.special import expit
+    from scores import score_function
 
     rng = np.random.default_rng(seed)
     if truth == "friedman":
@@ -57,21 +59,27 @@ def _fit(truth, name, package, seed):
             noise = forest("noise", abs(y - y.mean()), "log", m=20, loc=np.log(y.std()), scale=1)
             pm.Normal("y", forest("mu", y), np.exp(noise), observed=y)
         options = {"progressbar": False, "compute_convergence_checks": False}
-        posterior = pm.sample(chains=CHAINS, cores=CHAINS, random_seed=seed, **options).posterior
+        posterior = pm.sample(
+            draws, tune=draws, chains=CHAINS, cores=CHAINS, random_seed=seed, **options
+        ).posterior
     return {label: score_function(posterior[label].values, f) for label, f in truths.items()}
 
 
-if __name__ == "__main__" and sys.argv[1] == "--fit":
+if __name__ == "__main__" and sys.argv[1:2] == ["--fit"]:
     print(json.dumps(_fit(*json.loads(sys.argv[2]))))
 elif __name__ == "__main__":
     arguments, rows = command_line(__doc__, ("friedman", "weak")), {}
     for truth, name in itertools.product(arguments.parts, NAMES):
         for package in ("ridgebart", "sparse", "pymc-bart"):
-            job = json.dumps([truth, name, package, arguments.seed])
-            for label, scores in json.loads(pinned([__file__, "--fit", job], CHAINS)).items():
+            job = [truth, name, package, arguments.seed, arguments.draws]
+            if (found := cache.recall(arguments.cache, job)) is None:
+                found = json.loads(pinned([__file__, "--fit", json.dumps(job)], CHAINS))
+                cache.keep(arguments.cache, job, found)
+            for label, scores in found.items():
                 row = rows.setdefault(
                     (truth, name, label), {"truth": truth, "model": name, "function": label}
                 )
                 row |= {f"{package} {score}": scores[score] for score in ("rmse", "coverage")}
                 print(row, file=sys.stderr, flush=True)
-    show(f"1,000 rows, {CHAINS} chains of 1,000 + 1,000, on the training rows", list(rows.values()))
+    title = f"1,000 rows, {CHAINS} chains of {sampling(arguments)}, on the training rows"
+    show(title, list(rows.values()))

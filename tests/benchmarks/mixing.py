@@ -1,13 +1,13 @@
 """How well four chains agree on the test rows, per second, beside the peers."""
 
-from harness import command_line, run, show
+from harness import command_line, run, sampling, show
 
 PEERS = ("bartz", "stochtree")
 arguments = command_line(__doc__)
 
 
 def fit(package, name, seed):
-    found = run(arguments.folder, package, {"name": name}, seed, chains=4)
+    found = run(arguments, package, {"name": name}, seed, chains=4)
     found["ess per second"] = found["ess"] / (4 * found["seconds"])
     keys = ("seconds", "rmse", "coverage", "rhat", "ess", "ess per second")
     return {key: found[key] for key in keys}
@@ -23,7 +23,7 @@ def compare(name):
         for package, one in found.items():
             ratio = {"over the better peer": one["ess per second"] / best}
             rows.append({"seed": seed, "package": package} | one | ratio)
-    show(f"{name}: 4 chains of 1,000 + 1,000", rows)
+    show(f"{name}: 4 chains of {sampling(arguments)}", rows)
 
 
 for problem in ("friedman", "recovery"):

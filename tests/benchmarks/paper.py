@@ -1,4 +1,4 @@
-"""The paper's experiments, with one chain for each fit. Figures go to docs/figures."""
+"""The paper's experiments, with one chain for each fit. Figures go to docs/figures by default."""
 
 import itertools
 from pathlib import Path
@@ -21,7 +21,7 @@ def fit_all(arguments, describe, **factors):
     for cell in cells:
         problem, options = describe(**cell)
         jobs.append((problem, cell["seed"], options))
-    return pd.DataFrame(cells).join(pd.DataFrame(run_all(arguments.folder, jobs)))
+    return pd.DataFrame(cells).join(pd.DataFrame(run_all(arguments, jobs)))
 
 
 def report(title, axes, table, score, across, lines):
@@ -101,8 +101,8 @@ def shots(arguments, figure):
 
 
 if __name__ == "__main__":
-    given = command_line(__doc__, ("recovery", "friedman", "sensitivity", "shots"))
+    given = command_line(__doc__, ("recovery", "friedman", "sensitivity", "shots"), FIGURES)
     for part in given.parts:
         picture = Figure(figsize=(8.5, 3.5), layout="constrained")
         globals()[part](given, picture)
-        picture.savefig(FIGURES / f"paper_{part}.png", dpi=100)
+        picture.savefig(given.figures / f"paper_{part}.png", dpi=100)

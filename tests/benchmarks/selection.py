@@ -2,7 +2,7 @@
 
 import numpy as np
 from harness import command_line, run_all, show
-from problems import LOCATION
+from problems.shots import LOCATION
 
 BOTH = {"more_x": LOCATION}  # The location in X as well as Z.
 SETTINGS = {
@@ -33,7 +33,7 @@ def friedman(arguments):
         )
         for row in rows
     ]
-    for row, found in zip(rows, run_all(arguments.folder, jobs), strict=True):
+    for row, found in zip(rows, run_all(arguments, jobs), strict=True):
         row |= {key: found[key] for key in ("rmse", "coverage", "rhat")}
         if row["sparse"]:
             row["true columns first"] = set(np.argsort(found["importance"])[-5:]) == set(range(5))
@@ -42,10 +42,10 @@ def friedman(arguments):
 
 def recovery(arguments):
     rows = [{"sparse": one, "seed": seed} for one in (False, True) for seed in arguments.seeds]
-    jobs = [
-        ({"name": "recovery"}, row["seed"], {"chains": 4, "sparse": row["sparse"]}) for row in rows
-    ]
-    for row, found in zip(rows, run_all(arguments.folder, jobs), strict=True):
+    # Without `sparse`, these are the jobs of accuracy.py, whose cached results then serve.
+    options = {False: {"chains": 4}, True: {"chains": 4, "sparse": True}}
+    jobs = [({"name": "recovery"}, row["seed"], options[row["sparse"]]) for row in rows]
+    for row, found in zip(rows, run_all(arguments, jobs), strict=True):
         row |= {key: found[key] for key in ("rmse", "coverage", "rhat")}
     show("Recovery, 4 chains", rows)
 
@@ -53,7 +53,7 @@ def recovery(arguments):
 def shots(arguments):
     problem = {"name": "shots", "validation": True}
     jobs = [(problem, arguments.seed, options) for options in SETTINGS.values()]
-    losses = [found["log_loss"] for found in run_all(arguments.folder, jobs)]
+    losses = [found["log_loss"] for found in run_all(arguments, jobs)]
     rows = [
         {"settings": label, "log-loss": f"{loss:.5f}"}
         for label, loss in zip(SETTINGS, losses, strict=True)
@@ -63,7 +63,7 @@ def shots(arguments):
     jobs = [({"name": "shots"}, seed, SETTINGS[best] | {"chains": 4}) for seed in arguments.seeds]
     rows = [
         {"seed": seed, "log-loss": f"{found['log_loss']:.5f}"}
-        for seed, found in zip(arguments.seeds, run_all(arguments.folder, jobs), strict=True)
+        for seed, found in zip(arguments.seeds, run_all(arguments, jobs), strict=True)
     ]
     show(f"{best}: 4 chains, on the test shots", rows)
 

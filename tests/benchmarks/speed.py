@@ -29,7 +29,7 @@ def medians(jobs):
         for label, (package, problem, options) in jobs.items():
             options = options | {"score": repeat == 0 and "score" in options}
             found[label].append(
-                run(arguments.folder, package, problem, arguments.seed + repeat, **options)
+                run(arguments, package, problem, arguments.seed + repeat, **options)
             )
     return {
         label: {key: median(one[key] for one in runs if key in one) for key in runs[0]}
@@ -63,13 +63,13 @@ def shots():
     )
     table("shots, over bartz", found, found["bartz"]["seconds"])
     print("predict over bartz's:", found["relu"]["predict"] / found["bartz"]["predict"])
-    print(
-        "ns per row per tree update:", 1e9 * found["relu"]["seconds"] / (2000 * TREES * SHOT_ROWS)
-    )
+    updates = 2 * arguments.draws * TREES * SHOT_ROWS
+    print("ns per row per tree update:", 1e9 * found["relu"]["seconds"] / updates)
 
 
 def scaling():
-    short = {"draws": 100}
+    draws = min(100, arguments.draws)
+    short = {"draws": draws}
     found = medians(
         {
             "relu": ("ridgebart", SHOTS, short),
@@ -79,7 +79,7 @@ def scaling():
             "10 times the rows": ("ridgebart", SHOTS | {"copies": 10}, short),
         }
     )
-    title = "shots, the 100 draws after 100 of tuning, over ReLU on one core"
+    title = f"shots, the {draws} draws after {draws} of tuning, over ReLU on one core"
     table(title, found, found["relu"]["after tuning"], "after tuning")
     problem, short = {"name": "friedman", "data_seed": 0, "rows": 5000}, short | ONE_SWEEP
     found = medians(
@@ -89,7 +89,7 @@ def scaling():
             "n_ridges=10": ("ridgebart", problem, short | {"n_ridges": 10}),
         }
     )
-    table("Friedman with 5,000 rows, 100 + 100 draws", found, found["m=50"]["seconds"])
+    table(f"Friedman with 5,000 rows, {draws} + {draws} draws", found, found["m=50"]["seconds"])
 
 
 def start():

@@ -1,0 +1,26 @@
+"""The benchmark problems. Each is simulated or public, and a local folder's files override it."""
+
+from pathlib import Path
+
+from problems import curves, groups, jumps, responses, shots, simulations, tables
+
+LOADERS = {
+    "friedman": simulations.friedman,
+    "recovery": simulations.recovery,
+    "shots": shots.shots,
+    "groups": groups.groups,
+    "curves": curves.curves,
+    "tables": tables.tables,
+    "hawks": responses.hawks,
+    "bmi": responses.bmi,
+    "jumps": jumps.jumps,
+}
+
+
+def load(folder, name, **options):
+    """Return a problem. `folder` may be None, and `options` go to the loader of that name."""
+    if name not in LOADERS:
+        raise ValueError(f"name={name!r} is not a problem. Choose from {list(LOADERS)}.")
+    if folder is not None and not Path(folder).is_dir():
+        raise NotADirectoryError(f"The data folder {folder} does not exist.")
+    return LOADERS[name](folder, **options)

@@ -1,0 +1,71 @@
+"""What every loader returns, and what the loaders share."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+SCORED_ROWS = 500
+SIMULATED = "simulated"
+
+
+@dataclass
+class Problem:
+    """Tables with the response in `y`, and the truth in `f` if it is known."""
+
+    train: pd.DataFrame
+    test: pd.DataFrame
+    x: list
+    z: list  # If empty, leave Z out.
+    source: str
+    binary: bool = False
+    known: pd.DataFrame | None = None  # The training patients on a grid of times.
+    unseen: pd.DataFrame | None = None  # Rows of groups that are not in the training data.
+    held_out: bool = False  # For judging defaults, and never for choosing them.
+    baselines: dict = field(default_factory=dict)  # Other packages' scores on these very rows.
+
+    def numeric(self, table):
+        """Return the matrix for a constant-leaf peer: X and Z, with labels as numbers."""
+        table = table[list(dict.fromkeys(self.x + self.z))].copy()
+        if "player" in table:
+            made, overall = self.train.groupby("player")["y"], self.train["y"].mean()
+            rate = (made.sum() + 100 * overall) / (made.size() + 100)
+            table["player"] = table["player"].map(rate).fillna(overall)
+            table["position"] = table["position"].map({"guard": 0, "forward": 1, "center": 2})
+        columns = [
+            column.to_numpy()
+            if pd.api.types.is_numeric_dtype(column)
+            else column.to_numpy()[:, None] == np.unique(self.train[name])
+            for name, column in table.items()
+        ]
+        return np.column_stack(columns).astype(float)
+
+
+def local_file(folder, name):
+    """Return the path of a file in the local folder, or None if either is missing."""
+    if folder is not None and (path := Path(folder, name)).is_file():
+        return path
+    return None
+
+
+def local_pair(folder, name):
+    """Return the folder's training table, test table and their source, or None."""
+    if path := local_file(folder, f"{name}_train.csv"):
+        return pd.read_csv(path), pd.read_csv(path.with_name(f"{name}_test.csv")), str(path)
+    return None
+
+
+def local_baselines(folder, name, **keys):
+    """Return the scores in the row of a local file that has these keys, if there is one."""
+    if path := local_file(folder, name):
+        for row in pd.read_csv(path).to_dict("records"):
+            if keys.items() <= row.items():
+                return {column: value for column, value in row.items() if column not in keys}
+    return {}
+
+
+def random_split(table, split, test_share):
+    """Return the training rows and the test rows, with `split` as the seed."""
+    is_test = np.random.default_rng(split).permutation(len(table)) < test_share * len(table)
+    return table[~is_test], table[is_test]
