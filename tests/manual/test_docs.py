@@ -1,4 +1,4 @@
-"""The code in the README and the docs runs, with short chains."""
+"""The code in the README and the docs runs, with short chains and none of our warnings."""
 
 import re
 from pathlib import Path
@@ -8,6 +8,7 @@ import pytest
 from matplotlib import pyplot
 
 import pymc_ridgebart as pmr
+from tests.manual.own_warnings import watch
 
 ROOT = Path(__file__).parents[2]
 PAGES = [
@@ -30,11 +31,13 @@ def test_page(page, monkeypatch, tmp_path):
     )
     monkeypatch.chdir(tmp_path)
     blocks = re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)
-    # tests/step/test_distributed.py starts a cluster already.
-    exec("\n".join(block for block in blocks if "dask.distributed" not in block), {})
-    pyplot.close("all")
-    assert models
-    if not traces:  # Recipes stop short of sampling.
-        for model in models:
-            step = pmr.PGRidgeBART(model=model)
-            assert step.step(model.initial_point())[1][0]["mean_leaves"] >= 1
+    with watch(tmp_path / "warnings.txt"):
+        # tests/step/test_distributed.py starts a cluster already.
+        exec("\n".join(block for block in blocks if "dask.distributed" not in block), {})
+        pyplot.close("all")
+        assert models
+        if not traces:  # Recipes stop short of sampling.
+            for model in models:
+                step = pmr.PGRidgeBART(model=model)
+                assert step.step(model.initial_point())[1][0]["mean_leaves"] >= 1
+    assert (tmp_path / "warnings.txt").read_text() == ""

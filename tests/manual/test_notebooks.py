@@ -1,10 +1,12 @@
-"""The notebooks run, at a reduced size, and are committed with their outputs."""
+"""The notebooks run, at a reduced size and with none of our warnings, and keep their outputs."""
 
 from pathlib import Path
 
 import nbformat
 import pytest
 from nbclient import NotebookClient
+
+from tests.manual.own_warnings import watching_code
 
 NOTEBOOKS = sorted((Path(__file__).parents[2] / "notebooks").glob("*.ipynb"))
 
@@ -20,5 +22,8 @@ def test_notebook(path, monkeypatch, tmp_path):
     monkeypatch.delenv("MPLBACKEND", raising=False)
     notebook = nbformat.read(path, as_version=4)
     committed = _pictures(notebook)
+    record = tmp_path / "warnings.txt"
+    notebook.cells.insert(0, nbformat.v4.new_code_cell(watching_code(record)))
     NotebookClient(notebook, timeout=600).execute(cwd=tmp_path)
     assert _pictures(notebook) == committed > 0
+    assert record.read_text() == ""
