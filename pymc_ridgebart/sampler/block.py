@@ -9,10 +9,10 @@ from pymc_ridgebart.compute.lanes import LANES, store
 from pymc_ridgebart.forest.nodes import copy_nodes, copy_values
 from pymc_ridgebart.forest.ridges import list_tree
 from pymc_ridgebart.forest.routing import route
-from pymc_ridgebart.sampler.forces import Glide
-from pymc_ridgebart.sampler.glide import run_glide
+from pymc_ridgebart.sampler.moves.forces import Glide
+from pymc_ridgebart.sampler.moves.glide import run_glide
+from pymc_ridgebart.sampler.moves.shared import update_shared
 from pymc_ridgebart.sampler.passes import LISTED, N_LISTED, PREVIOUS_END, PREVIOUS_IS_FINAL, SIGN
-from pymc_ridgebart.sampler.shared_moves import update_shared
 from pymc_ridgebart.sampler.state import Candidates, Pass, Settings, Trees
 from pymc_ridgebart.sampler.team import run_pass
 from pymc_ridgebart.sampler.update import update_tree

@@ -12,9 +12,10 @@ from pymc_ridgebart.forest.nodes import MAX_LEAVES, Forest, copy_nodes
 from pymc_ridgebart.forest.ridges import empty_ridges
 from pymc_ridgebart.forest.rows import Rows
 from pymc_ridgebart.prior.forest import ForestPrior
-from pymc_ridgebart.sampler import forces, passes, team
+from pymc_ridgebart.sampler import passes, team
 from pymc_ridgebart.sampler.block import Backup, glide_block, restore_trees, run_block
-from pymc_ridgebart.sampler.moves import MOVES
+from pymc_ridgebart.sampler.moves import forces
+from pymc_ridgebart.sampler.moves.catalogue import MOVES
 from pymc_ridgebart.sampler.state import Candidates, Pass, Settings, Trees
 
 _MOST_SEGMENTS = 64

@@ -21,8 +21,16 @@ from pymc_ridgebart.forest.nodes import (
 from pymc_ridgebart.forest.ridges import list_leaf, list_tree
 from pymc_ridgebart.sampler import passes
 from pymc_ridgebart.sampler.conjugate import draw_outer_weights, log_evidence
-from pymc_ridgebart.sampler.leaf_moves import choose_leaf, offer_leaves
-from pymc_ridgebart.sampler.moves import ACCEPTED, GLIDE, NO_MOVE, NUDGE, OUT_OF_ROOM, TRIED
+from pymc_ridgebart.sampler.moves.catalogue import (
+    ACCEPTED,
+    GLIDE,
+    NO_MOVE,
+    NUDGE,
+    OUT_OF_ROOM,
+    TRIED,
+)
+from pymc_ridgebart.sampler.moves.proposals import choose_leaf, offer_leaves, propose_tree
+from pymc_ridgebart.sampler.moves.sites import NO_SITE
 from pymc_ridgebart.sampler.passes import (
     N_CANDIDATES,
     N_OWN,
@@ -34,7 +42,6 @@ from pymc_ridgebart.sampler.passes import (
 )
 from pymc_ridgebart.sampler.state import Candidates, Pass, Settings, Trees
 from pymc_ridgebart.sampler.team import run_pass
-from pymc_ridgebart.sampler.tree_moves import NO_SITE, propose_tree
 
 _MOVE, _FIRST, _END = range(3)  # Columns of `Candidates.offers`.
 

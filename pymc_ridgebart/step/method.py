@@ -19,7 +19,7 @@ from pymc_ridgebart.model.binding import Binding
 from pymc_ridgebart.model.compat import ChainAwareStep, current_run
 from pymc_ridgebart.model.distribution import is_forest
 from pymc_ridgebart.sampler.chain import ForestChain
-from pymc_ridgebart.sampler.moves import OUT_OF_ROOM, move_chances
+from pymc_ridgebart.sampler.moves.catalogue import OUT_OF_ROOM, move_chances
 from pymc_ridgebart.step import statistics
 from pymc_ridgebart.step.density import Density
 from pymc_ridgebart.step.link_check import refuse_raw_response_under_exp

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pymc_ridgebart.sampler.chain import ForestChain
-from pymc_ridgebart.sampler.moves import ACCEPTED, GLIDE, NUDGE, TRIED
+from pymc_ridgebart.sampler.moves.catalogue import ACCEPTED, GLIDE, NUDGE, TRIED
 from pymc_ridgebart.step.density import Density
 from pymc_ridgebart.step.health import Health
 from pymc_ridgebart.step.schedule import Schedule

@@ -10,7 +10,7 @@ from rich.progress import TextColumn
 from rich.table import Column
 
 from pymc_ridgebart.forest.nodes import DEPTH, Forest
-from pymc_ridgebart.sampler.moves import MOVES
+from pymc_ridgebart.sampler.moves.catalogue import MOVES
 from pymc_ridgebart.step.output_sampler import OutputSampler
 
 _ACCEPTANCES = [f"accept_{move}" for move in MOVES]

@@ -8,7 +8,7 @@ import pytest
 from scipy import special
 
 import pymc_ridgebart as pmr
-from pymc_ridgebart.sampler.moves import OPTIONAL_MOVES
+from pymc_ridgebart.sampler.moves.catalogue import OPTIONAL_MOVES
 from tests.support.black_box import BlackBox
 from tests.support.fits import sample
 from tests.support.monte_carlo import assert_same_means, summarise_forests

@@ -5,7 +5,7 @@ import pymc as pm
 import pytest
 
 import pymc_ridgebart as pmr
-from pymc_ridgebart.sampler.moves import OPTIONAL_MOVES
+from pymc_ridgebart.sampler.moves.catalogue import OPTIONAL_MOVES
 from tests.support.fits import sample
 from tests.support.monte_carlo import assert_same_means, summarise_forests
 from tests.support.prior_sampler import draw_prior

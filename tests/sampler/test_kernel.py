@@ -16,7 +16,7 @@ from pymc_ridgebart.forest.ordering import similar_rows_together
 from pymc_ridgebart.forest.rows import prepare_rows
 from pymc_ridgebart.sampler import passes
 from pymc_ridgebart.sampler.chain import ForestChain
-from pymc_ridgebart.sampler.moves import move_chances
+from pymc_ridgebart.sampler.moves.catalogue import move_chances
 from tests.support import oracle
 
 

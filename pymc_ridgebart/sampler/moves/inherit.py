@@ -1,4 +1,8 @@
-"""The ridges of a new leaf whose sibling keeps their parent's: from the prior, or near those."""
+"""Inheritance in grow and prune.
+
+Proposal: one child keeps its parent's ridges, and its sibling's come from the prior or near them.
+Reverse: the pruned leaf keeps the ridges of one child.
+"""
 
 import math
 

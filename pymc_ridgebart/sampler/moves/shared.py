@@ -1,6 +1,7 @@
 """Updates of a sparse prior's shared parameters, none of which changes the fit.
 
-Given the trees they are independent, and each update is reversible, so the three together are.
+Proposal: each from its conditional given the trees, or near enough to correct by one ratio.
+Reverse: the same move. Given the trees they are independent, so the three together are reversible.
 """
 
 import math

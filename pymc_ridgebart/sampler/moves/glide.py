@@ -1,5 +1,8 @@
 """The glide: a Hamiltonian move on the inner weights of all leaves at once.
 
+Proposal: leapfrog steps from a fresh momentum.
+Reverse: the same steps with the momentum negated.
+
 The data pin one leaf's ridge against all the others, but leave the ridges free to move together.
 The rules, the outer weights and which slopes are zero stay as they are on the way. The forces come
 from the stand-in, in float32: they need only be a function of the position, since the caller
@@ -15,7 +18,7 @@ from pymc_ridgebart.forest.activations import COS, RELU
 from pymc_ridgebart.forest.nodes import OFFSET, OUTER, SLOPES, TAU_FACTOR, is_leaf, ridge_start
 from pymc_ridgebart.forest.ridges import PLACE, list_leaf
 from pymc_ridgebart.prior.ridges import TURN, RidgePrior, draw_precisions
-from pymc_ridgebart.sampler.forces import (
+from pymc_ridgebart.sampler.moves.forces import (
     CENTRE,
     FORCE,
     MASS,

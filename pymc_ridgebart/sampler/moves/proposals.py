@@ -1,0 +1,76 @@
+"""From a move's number to its code."""
+
+import numpy as np
+
+from pymc_ridgebart.compute.compiled import inner
+from pymc_ridgebart.forest.nodes import (
+    copy_nodes,
+)
+from pymc_ridgebart.prior.ridges import RidgePrior
+from pymc_ridgebart.sampler.moves.catalogue import (
+    CHANGE,
+    GROW,
+    INHERIT_GROW,
+    INHERIT_PRUNE,
+    NUDGE,
+    PRUNE,
+    SHIFT,
+)
+from pymc_ridgebart.sampler.moves.change import change
+from pymc_ridgebart.sampler.moves.grow_prune import grow, prune
+from pymc_ridgebart.sampler.moves.nudge import accepts_nudge, offer_nudge
+from pymc_ridgebart.sampler.moves.particles import offer_particles, resample
+from pymc_ridgebart.sampler.moves.rule import redraw_rule
+from pymc_ridgebart.sampler.moves.shift import shift_cut
+from pymc_ridgebart.sampler.moves.sites import Proposal
+from pymc_ridgebart.sampler.state import Settings
+
+
+@inner
+def propose_tree(
+    move: int,
+    settings: Settings,
+    shared: np.ndarray,
+    tree: np.ndarray,
+    proposal: np.ndarray,
+    rng: np.random.Generator,
+) -> Proposal:
+    """Try a move. The site is `NO_SITE` if the tree has no place for it."""
+    if move in (GROW, INHERIT_GROW):
+        return grow(move == INHERIT_GROW, settings, shared, tree, proposal, rng)
+    if move in (PRUNE, INHERIT_PRUNE):
+        return prune(move == INHERIT_PRUNE, settings, shared, tree, proposal, rng)
+    proposal = proposal[: len(tree)]
+    copy_nodes(tree, 0, len(tree), proposal, 0)
+    if move == CHANGE:
+        return change(settings, shared, proposal, rng)
+    if move == SHIFT:
+        return shift_cut(settings, shared, tree, proposal, rng)
+    return redraw_rule(settings, shared, tree, proposal, rng)
+
+
+@inner
+def offer_leaves(
+    move: int,
+    prior: RidgePrior,
+    shared: np.ndarray,
+    leaf: np.ndarray,
+    n_particles: int,
+    step: float,
+    offered: np.ndarray,
+    rng: np.random.Generator,
+) -> int:
+    """Write a move's candidates for a leaf to the first rows of ``offered``, and count them."""
+    if move == NUDGE:
+        return offer_nudge(prior, shared, leaf, step, offered, rng)
+    return offer_particles(prior, shared, leaf, n_particles, offered, rng)
+
+
+@inner
+def choose_leaf(
+    move: int, evidence: np.ndarray, own: int, first: int, end: int, rng: np.random.Generator
+) -> int:
+    """Choose between the candidate that is the leaf itself and those in ``first:end``."""
+    if move == NUDGE:
+        return first if accepts_nudge(evidence[first] - evidence[own], rng) else own
+    return resample(evidence, own, first, end, rng)
