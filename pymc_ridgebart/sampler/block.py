@@ -1,7 +1,5 @@
 """A block of tree updates, which the caller may keep or undo as a whole."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from pymc_ridgebart.compute.compiled import entry, inner, pasted, plain
@@ -12,19 +10,9 @@ from pymc_ridgebart.forest.routing import route
 from pymc_ridgebart.sampler.moves.forces import Glide
 from pymc_ridgebart.sampler.moves.glide import run_glide
 from pymc_ridgebart.sampler.moves.shared import update_shared
-from pymc_ridgebart.sampler.passes import LISTED, N_LISTED, PREVIOUS_END, PREVIOUS_IS_FINAL, SIGN
-from pymc_ridgebart.sampler.state import Candidates, Pass, Settings, Trees
+from pymc_ridgebart.sampler.state import Backup, Memory, Pass, Settings, Trees
 from pymc_ridgebart.sampler.team import run_pass
 from pymc_ridgebart.sampler.update import update_tree
-
-
-class Backup(NamedTuple):
-    """A block's trees as they were before it, and which of them have rerouted their rows."""
-
-    nodes: np.ndarray
-    sizes: np.ndarray
-    shared: np.ndarray
-    rerouted: np.ndarray
 
 
 @inner
@@ -37,27 +25,21 @@ def _copy_trees(visited: np.ndarray, source: Trees | Backup, target: Trees | Bac
 
 @pasted
 def _add_trees(trees: Trees, visited: np.ndarray, sign: int, n_ridges: int, work: Pass) -> None:
-    plan, slot = work.plan, plain(0)
+    plan, slot = work.plan[0], plain(0)
     for position, index in enumerate(visited):
         slot = list_tree(trees.nodes[index, : trees.sizes[index]], n_ridges, work.ridges, slot)
-        plan[LISTED + 2 * position], plan[LISTED + 2 * position + 1] = trees.homes[index], slot
-    plan[SIGN], plan[N_LISTED] = sign, len(visited)
+        work.listed[position, 0], work.listed[position, 1] = trees.homes[index], slot
+    plan.sign, plan.n_listed = sign, len(visited)
     run_pass(work, trees.nodes[-1])
-    plan[SIGN] = 0
+    plan.sign = 0
 
 
 @entry
 def run_block(
     settings: Settings,
-    trees: Trees,
-    backup: Backup,
-    work: Pass,
-    candidates: Candidates,
-    level: np.ndarray,
-    fit: np.ndarray,
+    memory: Memory,
     visits: np.ndarray,
     power: float,
-    counts: np.ndarray,
     rng: np.random.Generator,
 ) -> float:
     """Update trees in the order of ``visits``, and leave their new sum in ``work.fit``.
@@ -67,6 +49,7 @@ def run_block(
     permutation of the trees, or several whole ones, and the block is reversible if that order is
     random.
     """
+    trees, backup, work, candidates, level, fit, counts = memory
     n_trees, n_ridges = len(backup.sizes), settings.ridges.n_ridges
     visited = visits[:n_trees]
     _copy_trees(visited, trees, backup)
@@ -85,7 +68,7 @@ def run_block(
     for index in range(n_trees):
         spare_nodes -= trees.sizes[index]
         backup.rerouted[index] = False
-    work.plan[PREVIOUS_END] = 0
+    work.plan[0].previous_end = 0
     for position in range(len(visits) + 1):
         # About once a sweep, and as likely after the last tree as before the first.
         if settings.ridges.sparse and rng.random() * (n_trees + 1) < 1:
@@ -93,7 +76,7 @@ def run_block(
         if position == len(visits):
             break
         index = visits[position]
-        work.plan[PREVIOUS_IS_FINAL] = position > len(visits) - len(visited)
+        work.plan[0].previous_is_final = position > len(visits) - len(visited)
         size = trees.sizes[index]
         if update_tree(settings, trees, index, spare_nodes, power, work, candidates, counts, rng):
             backup.rerouted[index] = True
@@ -113,16 +96,14 @@ def run_block(
 @entry
 def glide_block(
     settings: Settings,
-    trees: Trees,
-    backup: Backup,
-    work: Pass,
+    memory: Memory,
     glide: Glide,
-    level: np.ndarray,
     all_trees: np.ndarray,
     step: float,
     rng: np.random.Generator,
 ) -> float:
     """Glide, and leave the trees' new sum in ``work.fit``. Return what `run_glide` does."""
+    trees, backup, work, _, level, _, _ = memory
     _copy_trees(all_trees, trees, backup)
     for block in range(len(level)):
         for lane in range(LANES):

@@ -12,11 +12,11 @@ from pymc_ridgebart.forest.nodes import MAX_LEAVES, Forest, copy_nodes
 from pymc_ridgebart.forest.ridges import empty_ridges
 from pymc_ridgebart.forest.rows import Rows
 from pymc_ridgebart.prior.forest import ForestPrior
-from pymc_ridgebart.sampler import passes, team
-from pymc_ridgebart.sampler.block import Backup, glide_block, restore_trees, run_block
+from pymc_ridgebart.sampler import team
+from pymc_ridgebart.sampler.block import glide_block, restore_trees, run_block
 from pymc_ridgebart.sampler.moves import forces
 from pymc_ridgebart.sampler.moves.catalogue import MOVES
-from pymc_ridgebart.sampler.state import Candidates, Pass, Settings, Trees
+from pymc_ridgebart.sampler.state import PLAN, Backup, Candidates, Memory, Pass, Settings, Trees
 
 _MOST_SEGMENTS = 64
 _SEGMENTS_PER_THREAD = 4
@@ -117,6 +117,15 @@ class ForestChain:
         self.reject()
 
         self._fit = sum_trees(description, forest, rows)
+        self._memory = Memory(
+            self._trees,
+            self._backup,
+            self._work,
+            self._candidates,
+            self._level,
+            self._fit,
+            self.counts,
+        )
         self.values = self._proposed = self._in_model_rows(self._fit)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -158,12 +167,13 @@ class ForestChain:
             pull=aligned_zeros((n_blocks,), np.float32),
             fit=aligned_zeros((n_blocks,), np.float64),
             ridges=empty_ridges(n_slots, description.n_smooth),
-            plan=np.zeros(passes.LISTED + 2 * n_trees, np.int64),
+            plan=np.zeros(1, PLAN),
+            listed=np.zeros((n_trees, 2), np.int64),
             sums=np.zeros((n_segments, n_candidates, n_statistics)),
             scratch=aligned_zeros((n_segments, (2 + n_ridges) * CHUNK_BLOCKS), np.float32),
             signals=aligned_zeros((team.CLAIMS + n_segments,), np.int64),
         )
-        self._work.plan[[passes.ACTIVATION, passes.N_RIDGES]] = prior.ridges.activation, n_ridges
+        self._work.plan[["activation", "n_ridges"]] = prior.ridges.activation, n_ridges
         self._level = aligned_zeros((n_blocks,), np.float64)
 
     def _in_model_rows(self, fit: np.ndarray) -> np.ndarray:
@@ -192,19 +202,7 @@ class ForestChain:
         """
         visits = np.ascontiguousarray(visits, np.int64)
         self._visited = visits[: self.n_trees]
-        arguments = (
-            self.settings,
-            self._trees,
-            self._backup,
-            self._work,
-            self._candidates,
-            self._level,
-            self._fit,
-            visits,
-            float(power),
-            self.counts,
-            rng,
-        )
+        arguments = self.settings, self._memory, visits, float(power), rng
         if self._n_threads > 1 and len(visits) >= _LEAST_SHARED_TREES:
             with team.helpers(self._work, self._trees.nodes[-1], self._n_threads):
                 return self._run(run_block, arguments)
@@ -223,8 +221,8 @@ class ForestChain:
         if self._glide is None:  # Large forests never glide, and should not pay for the room.
             self._glide = forces.empty_glide(self.settings, self._work)
         self._visited = np.arange(self.n_trees)
-        memory = self._trees, self._backup, self._work, self._glide, self._level
-        return self._run(glide_block, (self.settings, *memory, self._visited, float(step), rng))
+        arguments = self.settings, self._memory, self._glide, self._visited, float(step), rng
+        return self._run(glide_block, arguments)
 
     def _run(self, kernel: Any, arguments: tuple[Any, ...]) -> tuple[np.ndarray, float]:
         if kernel not in self._compiled:  # Skips numba's dispatch, which is slow on a Generator.

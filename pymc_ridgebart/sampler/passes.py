@@ -16,25 +16,6 @@ from pymc_ridgebart.forest.ridges import PLACE, line_value, prepare_line
 from pymc_ridgebart.forest.routing import blocks_at, next_block, route
 from pymc_ridgebart.sampler.state import Pass
 
-# Entries of the plan.
-(
-    ACTIVATION,
-    N_RIDGES,
-    SIGN,  # 0 to score candidates, or 1 or -1 to add the listed trees to the fit.
-    PREVIOUS_HOME,
-    PREVIOUS_END,  # The previous tree's ridges fill the slots before this one.
-    PREVIOUS_IS_FINAL,  # 1 if the block will not visit it again, so that it joins the new fit.
-    HOME,
-    PROPOSAL_HOME,
-    N_OWN,  # Candidates before this one are the tree's own leaves,
-    N_PLACED,  # and those before this one hold the rows of one of them.
-    N_CANDIDATES,
-    SITE,  # The proposal replaces nodes SITE:OLD_END by its own SITE:NEW_END.
-    OLD_END,
-    NEW_END,
-    N_LISTED,
-    LISTED,  # From here on: each listed tree's home, and the end of its slots.
-) = range(16)
 _CACHED_BLOCKS = 12_000  # Fewer rows stay in the last cache, where fetching ahead only costs.
 _FETCHED_COLUMNS = 8
 
@@ -57,7 +38,9 @@ def _shift_pull(
     stop: int,
 ) -> None:
     """Account for adding ``sign`` times a tree to the fit."""
-    tree_values(work.plan[ACTIVATION], work.ridges, first, end, places, work.z, values, start, stop)
+    tree_values(
+        work.plan[0].activation, work.ridges, first, end, places, work.z, values, start, stop
+    )
     for block in range(start, stop):
         change = load(values, block - start) * -sign
         store(
@@ -114,9 +97,9 @@ def _measure_leaf(
 
 @inline
 def _place_proposal(work: Pass, proposal: np.ndarray, start: int, stop: int) -> None:
-    plan = work.plan
-    site, old_end, new_end = plan[SITE], plan[OLD_END], plan[NEW_END]
-    places, proposed = work.places[plan[HOME]], work.places[plan[PROPOSAL_HOME]]
+    plan = work.plan[0]
+    site, old_end, new_end = plan.site, plan.old_end, plan.new_end
+    places, proposed = work.places[plan.home], work.places[plan.proposal_home]
     for block in range(start, stop):
         place = load(places, block)
         moved = where(place < old_end, site, place + (new_end - old_end))
@@ -131,37 +114,37 @@ def _fetch_ahead(work: Pass, start: int, stop: int) -> None:
         prefetch(work.weight, block)
         prefetch(work.pull, block)
         prefetch(work.fit, block)
-        prefetch(work.places, (work.plan[HOME], block))
-        prefetch(work.places, (work.plan[PREVIOUS_HOME], block))
+        prefetch(work.places, (work.plan[0].home, block))
+        prefetch(work.places, (work.plan[0].previous_home, block))
         for column in range(min(work.z.shape[1], _FETCHED_COLUMNS)):
             prefetch(work.z, (block, column))
 
 
 @inner
 def _score_blocks(work: Pass, proposal: np.ndarray, segment: int, first: int, end: int) -> None:
-    plan, sums, scratch = work.plan, work.sums[segment], work.scratch[segment]
-    activation, n_ridges, n_own = plan[ACTIVATION], plan[N_RIDGES], plan[N_OWN]
-    for candidate in range(plan[N_CANDIDATES]):
+    plan, sums, scratch = work.plan[0], work.sums[segment], work.scratch[segment]
+    activation, n_ridges, n_own = plan.activation, plan.n_ridges, plan.n_own
+    for candidate in range(plan.n_candidates):
         for statistic in range(sums.shape[1]):
             sums[candidate, statistic] = 0.0
     for start in range(first, end, CHUNK_BLOCKS):
         stop = min(start + CHUNK_BLOCKS, end)
-        places = work.places[plan[PREVIOUS_HOME]]
-        _shift_pull(work, plain(0), plan[PREVIOUS_END], places, 1.0, scratch, start, stop)
-        if plan[PREVIOUS_IS_FINAL]:
+        places = work.places[plan.previous_home]
+        _shift_pull(work, plain(0), plan.previous_end, places, 1.0, scratch, start, stop)
+        if plan.previous_is_final:
             add_values(scratch, 1.0, work.fit, start, stop)
         if n_ridges > 1:
             own_first, own_end = candidate_slot(0, n_ridges), candidate_slot(n_own, n_ridges)
-            places = work.places[plan[HOME]]
+            places = work.places[plan.home]
             _shift_pull(work, own_first, own_end, places, -1.0, scratch, start, stop)
-        if plan[N_CANDIDATES] > plan[N_PLACED]:
+        if plan.n_candidates > plan.n_placed:
             _place_proposal(work, proposal, start, stop)
-        ahead, share = stop, -(-CHUNK_BLOCKS // plan[N_CANDIDATES])
-        for candidate in range(plan[N_CANDIDATES]):
+        ahead, share = stop, -(-CHUNK_BLOCKS // plan.n_candidates)
+        for candidate in range(plan.n_candidates):
             if len(work.pull) > _CACHED_BLOCKS:
                 _fetch_ahead(work, ahead, min(ahead + share, stop + CHUNK_BLOCKS, end))
                 ahead += share
-            places = work.places[plan[HOME if candidate < plan[N_PLACED] else PROPOSAL_HOME]]
+            places = work.places[plan.home if candidate < plan.n_placed else plan.proposal_home]
             slot = candidate_slot(candidate, n_ridges)
             withdraw = n_ridges == 1 and candidate < n_own
             leaf = work, slot, places, withdraw, scratch, sums[candidate], start, stop
@@ -173,12 +156,12 @@ def _score_blocks(work: Pass, proposal: np.ndarray, segment: int, first: int, en
 
 @inner
 def _add_listed_trees(work: Pass, segment: int, first: int, end: int) -> None:
-    plan, values = work.plan, work.scratch[segment]
-    activation, sign = plan[ACTIVATION], float(plan[SIGN])
+    plan, values = work.plan[0], work.scratch[segment]
+    activation, sign = plan.activation, float(plan.sign)
     for start in range(first, end, CHUNK_BLOCKS):
         stop, slot = min(start + CHUNK_BLOCKS, end), plain(0)
-        for entry in range(LISTED, LISTED + 2 * plan[N_LISTED], 2):
-            places, last = work.places[plan[entry]], plan[entry + 1]
+        for entry in range(plan.n_listed):
+            places, last = work.places[work.listed[entry, 0]], work.listed[entry, 1]
             tree_values(activation, work.ridges, slot, last, places, work.z, values, start, stop)
             add_values(values, sign, work.fit, start, stop)
             slot = last
@@ -189,7 +172,7 @@ def run_segment(work: Pass, proposal: np.ndarray, segment: int) -> None:
     """Carry out the plan on one segment of the rows."""
     n_blocks, n_segments = len(work.pull), len(work.sums)
     first, end = segment * n_blocks // n_segments, (segment + 1) * n_blocks // n_segments
-    if work.plan[SIGN]:
+    if work.plan[0].sign:
         _add_listed_trees(work, segment, first, end)
     else:
         _score_blocks(work, proposal, segment, first, end)

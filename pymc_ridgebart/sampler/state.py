@@ -8,6 +8,26 @@ from pymc_ridgebart.forest.ridges import Ridges
 from pymc_ridgebart.prior.ridges import RidgePrior
 from pymc_ridgebart.prior.rules import RulePrior
 
+# What a pass is to do.
+_PLAN_FIELDS = (
+    "activation",
+    "n_ridges",
+    "sign",  # 0 to score candidates, or 1 or -1 to add the listed trees to the fit.
+    "previous_home",
+    "previous_end",  # The previous tree's ridges fill the slots before this one.
+    "previous_is_final",  # 1 if the block will not visit it again, so that it joins the new fit.
+    "home",
+    "proposal_home",
+    "n_own",  # Candidates before this one are the tree's own leaves,
+    "n_placed",  # and those before this one hold the rows of one of them.
+    "n_candidates",
+    "site",  # The proposal replaces nodes site:old_end by its own site:new_end.
+    "old_end",
+    "new_end",
+    "n_listed",
+)
+PLAN = np.dtype([(name, np.int64) for name in _PLAN_FIELDS])
+
 
 class Trees(NamedTuple):
     """One output's trees, each with room to grow. The last is the proposal being scored.
@@ -48,7 +68,9 @@ class Pass(NamedTuple):
     ridges
         The ridges that the pass evaluates.
     plan
-        int64: what the pass is to do.
+        One `PLAN` record.
+    listed
+        int64 (tree, 2): the home of each tree to be added to the fit, and the end of its slots.
     sums
         (segment, candidate, statistic): what it found.
     scratch
@@ -65,6 +87,7 @@ class Pass(NamedTuple):
     fit: np.ndarray
     ridges: Ridges
     plan: np.ndarray
+    listed: np.ndarray
     sums: np.ndarray
     scratch: np.ndarray
     signals: np.ndarray
@@ -87,6 +110,35 @@ class Candidates(NamedTuple):
     leaves: np.ndarray
     evidence: np.ndarray
     offers: np.ndarray
+
+
+class Backup(NamedTuple):
+    """A block's trees as they were before it, and which of them have rerouted their rows."""
+
+    nodes: np.ndarray
+    sizes: np.ndarray
+    shared: np.ndarray
+    rerouted: np.ndarray
+
+
+class Memory(NamedTuple):
+    """All that a block of updates works on.
+
+    Attributes
+    ----------
+    level, fit
+        float64 (block, lane): the stand-in's pull at a fit of zero, and the accepted fit.
+    counts
+        By move: tried, accepted, and refused for want of room.
+    """
+
+    trees: Trees
+    backup: Backup
+    work: Pass
+    candidates: Candidates
+    level: np.ndarray
+    fit: np.ndarray
+    counts: np.ndarray
 
 
 class Settings(NamedTuple):

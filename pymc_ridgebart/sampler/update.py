@@ -19,7 +19,6 @@ from pymc_ridgebart.forest.nodes import (
     subtree_end,
 )
 from pymc_ridgebart.forest.ridges import list_leaf, list_tree
-from pymc_ridgebart.sampler import passes
 from pymc_ridgebart.sampler.conjugate import draw_outer_weights, log_evidence
 from pymc_ridgebart.sampler.moves.catalogue import (
     ACCEPTED,
@@ -31,15 +30,7 @@ from pymc_ridgebart.sampler.moves.catalogue import (
 )
 from pymc_ridgebart.sampler.moves.proposals import choose_leaf, offer_leaves, propose_tree
 from pymc_ridgebart.sampler.moves.sites import NO_SITE
-from pymc_ridgebart.sampler.passes import (
-    N_CANDIDATES,
-    N_OWN,
-    N_PLACED,
-    NEW_END,
-    OLD_END,
-    SITE,
-    candidate_slot,
-)
+from pymc_ridgebart.sampler.passes import candidate_slot
 from pymc_ridgebart.sampler.state import Candidates, Pass, Settings, Trees
 from pymc_ridgebart.sampler.team import run_pass
 
@@ -78,11 +69,11 @@ def _list_candidates(
     rng: np.random.Generator,
 ) -> None:
     """List the tree's leaves, offers for those outside the site, and the proposal's leaves."""
-    plan, prior, offers = work.plan, settings.ridges, candidates.offers
-    count = plan[N_OWN] = _list_leaves(tree, 0, len(tree), 0, prior.n_ridges, work)
+    plan, prior, offers = work.plan[0], settings.ridges, candidates.offers
+    count = plan.n_own = _list_leaves(tree, 0, len(tree), 0, prior.n_ridges, work)
     for node in range(len(tree)):
         offers[node, _MOVE] = NO_MOVE
-        if not is_leaf(tree, node) or plan[SITE] <= node < plan[OLD_END]:
+        if not is_leaf(tree, node) or plan.site <= node < plan.old_end:
             continue
         move = _draw_move(settings.chances, NUDGE, GLIDE, rng)
         if move == NO_MOVE:
@@ -96,10 +87,8 @@ def _list_candidates(
             slot = candidate_slot(candidate, prior.n_ridges)
             list_leaf(candidates.leaves[candidate], node, prior.n_ridges, work.ridges, slot)
         count = end
-    plan[N_PLACED] = count
-    plan[N_CANDIDATES] = _list_leaves(
-        proposal, plan[SITE], plan[NEW_END], count, prior.n_ridges, work
-    )
+    plan.n_placed = count
+    plan.n_candidates = _list_leaves(proposal, plan.site, plan.new_end, count, prior.n_ridges, work)
 
 
 @inline
@@ -107,7 +96,7 @@ def _weigh_candidates(
     work: Pass, n_ridges: int, tau: float, power: float, evidence: np.ndarray
 ) -> None:
     sums = work.sums
-    for candidate in range(work.plan[N_CANDIDATES]):
+    for candidate in range(work.plan[0].n_candidates):
         for statistic in range(sums.shape[2]):
             total = 0.0
             for segment in range(len(sums)):
@@ -138,7 +127,7 @@ def _settle_leaves(
             if chosen != own:
                 counts[move, ACCEPTED] += 1
                 copy_values(candidates.leaves[chosen, RIDGES:], tree[node, RIDGES:])
-        if work.plan[SITE] <= node < work.plan[OLD_END]:
+        if work.plan[0].site <= node < work.plan[0].old_end:
             site_evidence += candidates.evidence[own]
         draw_outer_weights(work.sums[0, chosen], prior.n_ridges, prior.n_smooth, tree[node], rng)
         own += 1
@@ -149,17 +138,17 @@ def _settle_leaves(
 def _adopt_proposal(
     settings: Settings, trees: Trees, index: int, work: Pass, rng: np.random.Generator
 ) -> None:
-    plan, prior = work.plan, settings.ridges
-    tree, proposal, candidate = trees.nodes[index], trees.nodes[-1], plan[N_PLACED]
-    for node in range(plan[SITE], plan[NEW_END]):
+    plan, prior = work.plan[0], settings.ridges
+    tree, proposal, candidate = trees.nodes[index], trees.nodes[-1], plan.n_placed
+    for node in range(plan.site, plan.new_end):
         if is_leaf(proposal, node):
             factored = work.sums[0, candidate]
             draw_outer_weights(factored, prior.n_ridges, prior.n_smooth, proposal[node], rng)
             candidate += 1
     # The leaves after the site have moved since the proposal copied them.
-    copy_nodes(tree, plan[OLD_END], trees.sizes[index], proposal, plan[NEW_END])
-    trees.sizes[index] += plan[NEW_END] - plan[OLD_END]
-    copy_nodes(proposal, plan[SITE], trees.sizes[index], tree, plan[SITE])
+    copy_nodes(tree, plan.old_end, trees.sizes[index], proposal, plan.new_end)
+    trees.sizes[index] += plan.new_end - plan.old_end
+    copy_nodes(proposal, plan.site, trees.sizes[index], tree, plan.site)
     trees.homes[index], trees.homes[-1] = trees.homes[-1], trees.homes[index]
 
 
@@ -179,7 +168,7 @@ def update_tree(
 
     The tree is left out of ``work.pull``, and listed for the next pass to put back.
     """
-    plan, n_ridges = work.plan, settings.ridges.n_ridges
+    plan, n_ridges = work.plan[0], settings.ridges.n_ridges
     tree, proposal = trees.nodes[index, : trees.sizes[index]], trees.nodes[-1]
 
     move = max(_draw_move(settings.chances, 0, NUDGE, rng), 0)
@@ -188,26 +177,26 @@ def update_tree(
     out_of_room = size > min(MAX_NODES, len(tree) + spare_nodes)
     counts[move, OUT_OF_ROOM] += out_of_room
     if site == NO_SITE or out_of_room or log_ratio == -math.inf:
-        plan[SITE] = plan[OLD_END] = plan[NEW_END] = 0
+        plan.site = plan.old_end = plan.new_end = 0
     else:
-        plan[SITE], plan[OLD_END] = site, subtree_end(tree, site)
-        plan[NEW_END] = plan[OLD_END] + size - len(tree)
+        plan.site, plan.old_end = site, subtree_end(tree, site)
+        plan.new_end = plan.old_end + size - len(tree)
     _list_candidates(settings, trees.shared, tree, proposal, work, candidates, rng)
 
-    plan[passes.HOME], plan[passes.PROPOSAL_HOME] = trees.homes[index], trees.homes[-1]
+    plan.home, plan.proposal_home = trees.homes[index], trees.homes[-1]
     run_pass(work, proposal)
     tau = settings.tau * trees.shared[TAU_FACTOR]
     _weigh_candidates(work, n_ridges, tau, power, candidates.evidence)
 
     log_ratio -= _settle_leaves(settings, tree, work, candidates, counts, rng)
-    for candidate in range(plan[N_PLACED], plan[N_CANDIDATES]):
+    for candidate in range(plan.n_placed, plan.n_candidates):
         log_ratio += candidates.evidence[candidate]
-    accepted = plan[NEW_END] > 0 and log_ratio > -rng.standard_exponential()
+    accepted = plan.new_end > 0 and log_ratio > -rng.standard_exponential()
     if accepted:
         counts[move, ACCEPTED] += 1
         _adopt_proposal(settings, trees, index, work, rng)
 
     tree = trees.nodes[index, : trees.sizes[index]]
-    plan[passes.PREVIOUS_END] = list_tree(tree, n_ridges, work.ridges, plain(0))
-    plan[passes.PREVIOUS_HOME] = trees.homes[index]
+    plan.previous_end = list_tree(tree, n_ridges, work.ridges, plain(0))
+    plan.previous_home = trees.homes[index]
     return accepted
