@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from pymc_ridgebart.compute.compiled import entry
+from pymc_ridgebart.compute.randomness import Loan, borrow, lend
 from pymc_ridgebart.forest.activations import ACTIVATIONS
 from pymc_ridgebart.forest.description import Description
 from pymc_ridgebart.forest.evaluation import evaluate
@@ -75,9 +76,10 @@ def _draw_trees(
     tau: float,
     nodes: np.ndarray,
     starts: np.ndarray,
-    rng: np.random.Generator,
+    loan: Loan,
 ) -> bool:
     """Fill ``nodes`` and ``starts``. Return whether the trees had room."""
+    rng = borrow(loan)
     for index in range(len(starts) - 1):
         tree = nodes[starts[index] : starts[index] + MAX_NODES]
         node, open_nodes, depth = 0, 1, 0.0
@@ -183,7 +185,7 @@ class ForestPrior:
             shared = self.central_shared()
             if self.description.sparse:
                 shared[:] = 0
-                draw_shared(self.column_probabilities, shared, rng)
+                draw_shared(self.column_probabilities, shared, lend(rng))
             forest = self._grow(self.rules, shared, self.tau * shared[TAU_FACTOR], rng)
             if forest is not None:
                 return forest
@@ -210,7 +212,7 @@ class ForestPrior:
         n_trees = self.description.n_trees
         nodes = np.zeros((2 * self.max_leaves - n_trees, self.description.node_width))
         starts = np.zeros(n_trees + 1, np.int64)
-        if not _draw_trees(rules, self.ridges, shared, tau, nodes, starts, rng):
+        if not _draw_trees(rules, self.ridges, shared, tau, nodes, starts, lend(rng)):
             return None
         return Forest(nodes[: starts[-1]], starts, shared)
 

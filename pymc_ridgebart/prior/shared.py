@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from pymc_ridgebart.compute.compiled import entry, inline, inner
+from pymc_ridgebart.compute.randomness import Loan, borrow
 from pymc_ridgebart.forest.nodes import CONCENTRATION, PROBABILITIES, TAU_FACTOR
 
 _LEAST_PROBABILITY = 1e-200  # Above zero, so that rounding never makes a column impossible.
@@ -77,8 +78,9 @@ def concentration_log_density(
 
 
 @entry
-def draw_shared(weights: np.ndarray, shared: np.ndarray, rng: np.random.Generator) -> None:
+def draw_shared(weights: np.ndarray, shared: np.ndarray, loan: Loan) -> None:
     """Fill a vector of zeros with a prior draw."""
+    rng = borrow(loan)
     shared[TAU_FACTOR] = math.exp(rng.standard_normal())
     share = max(rng.random() ** 2, _LEAST_PROBABILITY)
     shared[CONCENTRATION] = len(weights) * share / (1 - share)

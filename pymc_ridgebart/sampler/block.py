@@ -4,6 +4,7 @@ import numpy as np
 
 from pymc_ridgebart.compute.compiled import entry, inner, pasted, plain
 from pymc_ridgebart.compute.lanes import LANES, store
+from pymc_ridgebart.compute.randomness import Loan, borrow
 from pymc_ridgebart.forest.nodes import copy_nodes, copy_values
 from pymc_ridgebart.forest.ridges import list_tree
 from pymc_ridgebart.forest.routing import route
@@ -40,7 +41,7 @@ def run_block(
     memory: Memory,
     visits: np.ndarray,
     power: float,
-    rng: np.random.Generator,
+    loan: Loan,
 ) -> float:
     """Update trees in the order of ``visits``, and leave their new sum in ``work.fit``.
 
@@ -49,6 +50,7 @@ def run_block(
     permutation of the trees, or several whole ones, and the block is reversible if that order is
     random.
     """
+    rng = borrow(loan)
     trees, backup, work, candidates, level, fit, counts = memory
     n_trees, n_ridges = len(backup.sizes), settings.ridges.n_ridges
     visited = visits[:n_trees]
@@ -100,9 +102,10 @@ def glide_block(
     glide: Glide,
     all_trees: np.ndarray,
     step: float,
-    rng: np.random.Generator,
+    loan: Loan,
 ) -> float:
     """Glide, and leave the trees' new sum in ``work.fit``. Return what `run_glide` does."""
+    rng = borrow(loan)
     trees, backup, work, _, level, _, _ = memory
     _copy_trees(all_trees, trees, backup)
     for block in range(len(level)):

@@ -7,6 +7,7 @@ import numpy as np
 
 from pymc_ridgebart.compute.compiled import entry, plain
 from pymc_ridgebart.compute.lanes import aligned_zeros
+from pymc_ridgebart.compute.randomness import lend
 from pymc_ridgebart.forest.evaluation import CHUNK_BLOCKS, sum_trees
 from pymc_ridgebart.forest.nodes import MAX_LEAVES, Forest, copy_nodes
 from pymc_ridgebart.forest.ridges import empty_ridges
@@ -202,7 +203,7 @@ class ForestChain:
         """
         visits = np.ascontiguousarray(visits, np.int64)
         self._visited = visits[: self.n_trees]
-        arguments = self.settings, self._memory, visits, float(power), rng
+        arguments = self.settings, self._memory, visits, float(power), lend(rng)
         if self._n_threads > 1 and len(visits) >= _LEAST_SHARED_TREES:
             with team.helpers(self._work, self._trees.nodes[-1], self._n_threads):
                 return self._run(run_block, arguments)
@@ -221,11 +222,11 @@ class ForestChain:
         if self._glide is None:  # Large forests never glide, and should not pay for the room.
             self._glide = forces.empty_glide(self.settings, self._work)
         self._visited = np.arange(self.n_trees)
-        arguments = self.settings, self._memory, self._glide, self._visited, float(step), rng
+        arguments = self.settings, self._memory, self._glide, self._visited, float(step), lend(rng)
         return self._run(glide_block, arguments)
 
     def _run(self, kernel: Any, arguments: tuple[Any, ...]) -> tuple[np.ndarray, float]:
-        if kernel not in self._compiled:  # Skips numba's dispatch, which is slow on a Generator.
+        if kernel not in self._compiled:  # Skips numba's dispatch, slow on nested tuples.
             self._compiled[kernel] = kernel.compile(tuple(map(numba.typeof, arguments)))
         result = self._compiled[kernel](*arguments)
         self._proposed = self._in_model_rows(self._work.fit)
