@@ -1,7 +1,10 @@
 """Counters that threads share, and the number of cores that they may use."""
 
+import contextlib
+import math
 import multiprocessing
 import os
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -11,6 +14,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 MOST_THREADS = 1024
+_GROUPS, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 
 def _signal(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -66,6 +70,30 @@ def yield_core(_: Any) -> Any:
     return types.none(), generate
 
 
+def _quota(folder: Path) -> float:
+    """Return the cores' worth of time that one control group grants, in version 2 or 1."""
+    for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
+        with contextlib.suppress(OSError, ValueError):  # "max" and -1 both mean no limit.
+            time, period = map(int, " ".join((folder / name).read_text() for name in names).split())
+            if time > 0:
+                return time / period
+    return math.inf
+
+
+def _least_quota() -> float:
+    """Return the tightest quota on this process's control groups and those above them."""
+    try:
+        groups = [Path(line.split(":", 2)[2]) for line in _MEMBERSHIP.read_text().splitlines()]
+    except (OSError, IndexError):
+        return math.inf
+    nested = {str(part).lstrip("/") for group in groups for part in (group, *group.parents)}
+    folders = (root / part for root in (_GROUPS, _GROUPS / "cpu") for part in nested)
+    return min(map(_quota, folders), default=math.inf)
+
+
 def free_cores() -> int:
     """Return the cores that this process may use: one, if it is a worker among others."""
-    return 1 if multiprocessing.parent_process() else numba.config.NUMBA_NUM_THREADS
+    if multiprocessing.parent_process():
+        return 1
+    # Helpers spin, so a thread beyond a container's quota only spends the leader's time.
+    return max(int(min(numba.config.NUMBA_NUM_THREADS, _least_quota())), 1)
