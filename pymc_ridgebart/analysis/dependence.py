@@ -36,7 +36,7 @@ def partial_dependence(
     idata : DataTree or InferenceData
         A trace that holds the forest.
     column : str or int
-        A column of X or Z. One that is in both is set in both.
+        A column of X or Z. One that they share is set in both.
     X, Z : table or array, optional
         The rows to average over, as for `predict`. By default, the training rows in the trace.
     grid : int or array, default 25
@@ -71,9 +71,10 @@ def partial_dependence(
     along = {axis.dim: axis.shown}
     coords = stored.output_coords() | {"row": rows.positions} | along
     ice = np.stack(by_row, -1) if description.stacked else np.stack(by_row, -1)[0]
-    return xr.Dataset(
+    result = xr.Dataset(
         {
             "partial_dependence": stored.label(np.stack(by_draw, -1), along),
             "ice": xr.DataArray(ice, coords, list(coords)),
         }
     )
+    return axis.in_training_zone(result)

@@ -58,6 +58,12 @@ class Grid:
         coords = {"row": self.rows.positions} | {axis.dim: axis.shown for axis in self.axes}
         return self.stored.label(found.reshape(*found.shape[:-1], n_rows, *shape), coords)
 
+    def in_training_zones(self, result: xr.DataArray) -> xr.DataArray:
+        """Turn the dates of a result from UTC, which plots need, to clock times."""
+        for axis in self.axes:
+            result = axis.in_training_zone(result)
+        return result
+
     def derivative(self, inverse_link: InverseLink = None) -> xr.DataArray:
         """Return the central difference along the only axis."""
         description, column = self.stored.description, self.axes[0].column
@@ -129,7 +135,7 @@ def predict_grid(
         New rows, as for `predict`. Z may be left out if `along` names all its columns. By
         default, the training rows in the trace.
     along : column or pair of columns, optional
-        What varies, by name. By default, all of Z. A column in both X and Z varies in both.
+        What varies, by name. By default, all of Z. A column that X and Z share varies in both.
     rows : int, list of int or mask, optional
         Positions among those rows. By default all new rows, or the three training rows that
         recur most often when `along` is ignored.
@@ -147,10 +153,12 @@ def predict_grid(
     Returns
     -------
     xarray.DataArray
-        As (chain, draw, row), then one dimension for each column, named after it.
+        As (chain, draw, row), then one dimension for each column, named after it. Dates with
+        a zone are clock times in the training zone, which the coordinate's ``time_zone`` names.
     """
     stored = find_forest(idata, var_name, group).thinned(max_draws)
-    return make_grid(idata, stored, X, Z, along, rows, grid, (1, 2)).values(inverse_link)
+    chosen = make_grid(idata, stored, X, Z, along, rows, grid, (1, 2))
+    return chosen.in_training_zones(chosen.values(inverse_link))
 
 
 def derivative(
@@ -182,4 +190,5 @@ def derivative(
         durations. It is a central difference over 0.4% of the column's training range.
     """
     stored = find_forest(idata, var_name).thinned(max_draws)
-    return make_grid(idata, stored, X, Z, along, rows, grid, (1,)).derivative(inverse_link)
+    chosen = make_grid(idata, stored, X, Z, along, rows, grid, (1,))
+    return chosen.in_training_zones(chosen.derivative(inverse_link))

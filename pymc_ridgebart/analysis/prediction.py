@@ -9,7 +9,7 @@ import xarray as xr
 from rich.console import Console
 from rich.progress import track
 
-from pymc_ridgebart.analysis.trace import StoredForest, find_forest, read_draw
+from pymc_ridgebart.analysis.trace import StoredForest, find_forest, read_draw, trained_labels
 from pymc_ridgebart.compute.threads import MOST_THREADS, free_cores
 from pymc_ridgebart.forest.description import Description
 from pymc_ridgebart.forest.evaluation import evaluate
@@ -20,7 +20,8 @@ from pymc_ridgebart.inputs.aliases import (
     TableLike,
     Trace,
 )
-from pymc_ridgebart.inputs.encoding import encode
+from pymc_ridgebart.inputs.encoding import with_positions
+from pymc_ridgebart.inputs.matching import encode
 
 # Work is counted in rows times trees, of which a core does several hundred million a second.
 _LONG_WORK = 2e9
@@ -40,6 +41,7 @@ def _evaluate_draws(
     progressbar: bool = False,
 ) -> np.ndarray:
     """Return (*draws, output, row) values."""
+    x = with_positions(description.x, x)
     order = similar_rows_together(x)
     rows, back = prepare_rows(description, x[order], z[order]), np.argsort(order)
     values = np.empty((*vectors.shape[:-1], description.n_outputs, len(x)))
@@ -122,7 +124,7 @@ def predict(
     X, Z : table or array
         The new rows. Columns are matched by name if both they and the training columns have
         names, and otherwise by position. Leave Z out if the model had none, or if X has its
-        columns too.
+        columns too, in the units that Z had.
     var_name : str, optional
         The function's name, if the trace holds several.
     threads : int, optional
@@ -140,7 +142,7 @@ def predict(
     threads = options.optional_count("threads", threads, MOST_THREADS) or free_cores()
     stored = find_forest(idata, var_name)
     vectors, description = stored.vectors, stored.description
-    x, z = encode(description, X, Z)
+    x, z = encode(description, X, Z, labels=trained_labels(idata, stored))
     if vectors.chunks:
         values = _evaluate_lazily(vectors.data, x, z, description)
     else:

@@ -6,18 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_ridgebart.analysis.trace import StoredForest, group
+from pymc_ridgebart.analysis.trace import StoredForest, group, trained_labels
 from pymc_ridgebart.inputs import options
 from pymc_ridgebart.inputs.aliases import (
     TableLike,
     Trace,
 )
-from pymc_ridgebart.inputs.encoding import encode
+from pymc_ridgebart.inputs.matching import encode, match_tables
+from pymc_ridgebart.inputs.tables import read_table
 
 
 @dataclass(frozen=True)
 class EncodedRows:
-    """X and Z as the forest reads them, and each row's position in the table it came from."""
+    """X and Z as numbers and codes, and each row's position in the table it came from."""
 
     x: np.ndarray
     z: np.ndarray
@@ -61,8 +62,11 @@ def training_rows(idata: Trace, stored: StoredForest) -> EncodedRows | None:
     schemas = [description.x] if description.z_from_x else [description.x, description.z]
     if constants is None or any(schema.data_name not in constants for schema in schemas):
         return None
-    arrays = [constants[schema.data_name].values for schema in schemas]
-    x, z = encode(description, arrays[0], None if description.z_from_x else arrays[1])
+    tables = [
+        read_table(constants[schema.data_name].values, argument)
+        for schema, argument in zip(schemas, "XZ", strict=False)
+    ]
+    x, z = match_tables(description, tables[0], None if description.z_from_x else tables[1])
     return EncodedRows(x, z, np.arange(len(x)))
 
 
@@ -73,7 +77,7 @@ def find_rows(
     if X is not None:
         description = stored.description
         needs_z = not set(description.z.names) <= set(varied)
-        x, z = encode(description, X, Z, needs_z)
+        x, z = encode(description, X, Z, needs_z, trained_labels(idata, stored))
         return EncodedRows(x, z, np.arange(len(x)))
     if Z is not None:
         raise ValueError("Z is given without X. Pass both, or neither for the training rows.")

@@ -39,10 +39,17 @@ class _Writer:
     scale: float
 
     def _value(self, column: Column, value: float) -> str:
+        if column.kind == "ordered":
+            code = column.levels[int(np.clip(value, 0, len(column.levels) - 1))]
+            return str(decode(self.idata, self.stored, column, np.array([code]))[0])
         if column.kind == "number":
             return f"{value:.{_digits(column)}g}"
         (moment,) = pd.Series(decode(self.idata, self.stored, column, np.array([value])))
-        return str(moment.round("s") if column.scale > 1000 else moment)
+        moment = moment.round("s") if column.scale > 1000 else moment
+        if column.zone:
+            clock = moment.tz_localize("UTC").tz_convert(column.zone).tz_localize(None)
+            return f"{clock} {column.zone}"
+        return str(moment)
 
     def _ridge(self, ridge: np.ndarray) -> str:
         description, outer = self.stored.description, self.scale * ridge[nodes.OUTER]

@@ -94,6 +94,12 @@ class StoredForest:
         return labelled.assign_coords(outputs | coords).rename(self.name)
 
 
+def trained_labels(idata: Any, stored: StoredForest) -> dict[str, float]:
+    """Return the `label_entries` of training, if the trace has them."""
+    table = (group(idata, "constant_data") or xr.Dataset()).get(f"{stored.name}_labels")
+    return {} if table is None else table.to_series().to_dict()
+
+
 def read_draw(vector: np.ndarray, description: Description) -> list[Forest]:
     """Unpack one of the draws of a `StoredForest`."""
     found, forests = unpack(vector, description)

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from pymc_ridgebart.forest.description import Schema
 from pymc_ridgebart.inputs.labels import label_codes
 
 _KINDS = {
@@ -21,12 +22,31 @@ _TYPED_NUMBER = re.compile(
 )
 
 
+def where_in(argument: str, name: str) -> str:
+    """Return a column's name in a message."""
+    return f"{argument} column {name!r}"
+
+
 def content(column: pd.Series) -> str:
     """Return "number", "date", "duration", "boolean", "category", "complex" or "text"."""
     inferred = pd.api.types.infer_dtype(column, skipna=True)
     if column.dtype == object and inferred.startswith("mixed"):
         inferred = pd.api.types.infer_dtype(column.dropna())  # pandas does not skip NaT.
     return next((kind for kind, names in _KINDS.items() if inferred in names), "text")
+
+
+def refuse_nested(column: pd.Series, where: str) -> None:
+    """Raise if a cell holds a list, an array, a set or a dict. A tuple can be a label."""
+    if column.dtype.kind != "O" or isinstance(column.dtype, pd.CategoricalDtype | pd.StringDtype):
+        return
+    for row, cell in enumerate(column):
+        try:
+            hash(cell)
+        except TypeError:
+            raise ValueError(
+                f"{where} holds a {type(cell).__name__} at row {row} (counting from 0), but each "
+                "cell must be one value. Spread it over several columns, or join it into a label."
+            ) from None
 
 
 def refuse_numbers_as_text(column: pd.Series, where: str) -> None:
@@ -63,7 +83,8 @@ def to_floats(column: pd.Series, kind: str, where: str, bare: bool = False) -> n
     bare
         Whether numbers may stand for dates and durations, as they do in a trace's constant data.
     """
-    if kind == "label":
+    refuse_nested(column, where)
+    if kind in ("label", "ordered"):
         return label_codes(column)
     if column.dtype == np.float64 and (kind == "number" or bare):
         return column.to_numpy()
@@ -83,3 +104,20 @@ def to_floats(column: pd.Series, kind: str, where: str, bare: bool = False) -> n
         f"{where} must hold {kind}s, but holds values such as {example!r}. "
         f"Convert it with pd.{converter}."
     )
+
+
+def check_values(values: np.ndarray, schema: Schema, argument: str) -> None:
+    """Refuse infinities, and missing values in Z."""
+    bad = ~np.isfinite(values) if argument == "Z" else np.isinf(values)
+    if bad.any():
+        row, position = np.argwhere(bad)[0]
+        cure = (
+            "Smoothing variables must be finite: drop or fill those rows, or use the column only "
+            "in X, which allows missing values."
+            if argument == "Z"
+            else "Replace it with a finite value, or with NaN for missing."
+        )
+        raise ValueError(
+            f"{where_in(argument, schema.names[position])} has {values[row, position]} at row "
+            f"{row} (counting from 0). {cure}"
+        )

@@ -1,19 +1,27 @@
-"""X and Z as float64 matrices: described once for training, then matched for new rows."""
+"""X and Z as float64 matrices, and the description of their columns at training."""
 
 import numbers
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pymc_ridgebart.forest.description import Column, Description, Schema
-from pymc_ridgebart.inputs.columns import content, refuse_numbers_as_text, to_floats
-from pymc_ridgebart.inputs.labels import label_entries, warn_of_lookalikes
-from pymc_ridgebart.inputs.tables import Table, check_rows_agree, read_table
-
-
-def _where(argument: str, name: str) -> str:
-    return f"{argument} column {name!r}"
+from pymc_ridgebart.forest.rows import label_keys
+from pymc_ridgebart.inputs.columns import (
+    check_values,
+    content,
+    refuse_nested,
+    refuse_numbers_as_text,
+    to_floats,
+    where_in,
+)
+from pymc_ridgebart.inputs.labels import label_codes, label_entries, warn_of_lookalikes
+from pymc_ridgebart.inputs.matching import match_tables
+from pymc_ridgebart.inputs.tables import Table
+from pymc_ridgebart.inputs.zones import zone_of
 
 
 def find_columns(wanted: Any, names: list[str], argument: str) -> list[int]:
@@ -34,25 +42,16 @@ def find_columns(wanted: Any, names: list[str], argument: str) -> list[int]:
     return positions
 
 
-def check_values(values: np.ndarray, schema: Schema, argument: str) -> None:
-    """Refuse infinities, and missing values in Z."""
-    bad = ~np.isfinite(values) if argument == "Z" else np.isinf(values)
-    if bad.any():
-        row, position = np.argwhere(bad)[0]
-        cure = (
-            "Smoothing variables must be finite: drop or fill those rows, or use the column only "
-            "in X, which allows missing values."
-            if argument == "Z"
-            else "Replace it with a finite value, or with NaN for missing."
-        )
-        raise ValueError(
-            f"{_where(argument, schema.names[position])} has {values[row, position]} at row "
-            f"{row} (counting from 0). {cure}"
-        )
+def _levels(column: pd.Series) -> pd.Series:
+    """Return all the levels of an ordered column, with rows or not. Any other has none."""
+    return pd.Series(column.cat.categories if getattr(column.dtype, "ordered", False) else [])
 
 
 def _kind(table: Table, position: int, is_label: bool) -> str:
-    found, where = content(table.columns[position]), _where(table.argument, table.names[position])
+    found, where = content(table.columns[position]), where_in(table.argument, table.names[position])
+    refuse_nested(table.columns[position], where)
+    if table.argument == "X" and not is_label and len(_levels(table.columns[position])):
+        return "ordered"
     if is_label or (table.argument == "X" and found in ("boolean", "category")):
         return "label"
     if found in ("date", "duration"):
@@ -68,12 +67,22 @@ def _kind(table: Table, position: int, is_label: bool) -> str:
     return "label"
 
 
-def _describe_column(name: str, kind: str, values: np.ndarray) -> Column:
+def _describe_column(
+    name: str, kind: str, given: pd.Series, values: np.ndarray, where: str
+) -> Column:
+    if kind == "label":
+        warn_of_lookalikes(given, where)
+        return Column(name, kind, keys=tuple(np.unique(label_keys(np.unique(values))).tolist()))
+    if kind == "ordered":
+        levels = tuple(pd.unique(label_codes(_levels(given))).tolist())
+        middle = (len(levels) - 1) / 2
+        return Column(name, kind, middle, middle or 1.0, levels=levels)
     finite = values[np.isfinite(values)]
-    if kind == "label" or not len(finite):
+    if not len(finite):
         return Column(name, kind)
     low, high = float(finite.min()) / 2, float(finite.max()) / 2
-    return Column(name, kind, high + low, high - low or 1.0)
+    zone = zone_of(given, where) if kind == "date" else None
+    return Column(name, kind, high + low, high - low or 1.0, zone=zone)
 
 
 def describe(table: Table, categorical: Any = None) -> tuple[Schema, np.ndarray]:
@@ -82,10 +91,9 @@ def describe(table: Table, categorical: Any = None) -> tuple[Schema, np.ndarray]
     values, columns = np.empty((len(table), len(table.names))), []
     for position, name in enumerate(table.names):
         kind = _kind(table, position, position in labels)
-        values[:, position] = to_floats(table.columns[position], kind, _where(table.argument, name))
-        if kind == "label":
-            warn_of_lookalikes(table.columns[position], _where(table.argument, name))
-        columns.append(_describe_column(name, kind, values[:, position]))
+        given, where = table.columns[position], where_in(table.argument, name)
+        values[:, position] = to_floats(given, kind, where)
+        columns.append(_describe_column(name, kind, given, values[:, position], where))
     schema = Schema(tuple(columns), table.named)
     check_values(values, schema, table.argument)
     return schema, values
@@ -95,7 +103,18 @@ def complete_numeric_columns(schema: Schema, values: np.ndarray) -> Schema:
     """Return the columns of X that serve as Z when no Z is given."""
     complete = ~np.isnan(values).any(axis=0)
     pairs = zip(schema.columns, complete, strict=True)
-    return Schema(tuple(col for col, whole in pairs if whole and col.kind != "label"), schema.named)
+    return Schema(tuple(col for col, whole in pairs if whole and not col.has_labels), schema.named)
+
+
+def _namesakes(x_schema: Schema, z_schema: Schema, x: np.ndarray, z: np.ndarray) -> tuple[str, ...]:
+    """Return the names under which X and Z differ by more than gaps in X, or rounding."""
+    in_x, names = dict(zip(x_schema.names, x.T, strict=True)), []
+    for column, values in zip(z_schema.columns, z.T, strict=True):
+        if (other := in_x.get(column.name)) is not None:
+            rounding = 1e-7 if column.kind == "number" else 0
+            same = np.isclose(other, values, rounding, 1e-6 * column.scale) | np.isnan(other)
+            names += [] if same.all() else [column.name]
+    return tuple(names)
 
 
 def describe_tables(
@@ -105,6 +124,7 @@ def describe_tables(
     x_schema, x = describe(tables[0], categorical)
     if len(tables) > 1:
         z_schema, z = describe(tables[1])
+        z_schema = replace(z_schema, namesakes=_namesakes(x_schema, z_schema, x, z))
     else:
         z_schema = complete_numeric_columns(x_schema, x)
         z = x[:, [x_schema.names.index(column) for column in z_schema.names]]
@@ -115,66 +135,27 @@ def table_labels(schema: Schema, table: Table) -> dict[str, float]:
     """Return the `label_entries` of all of a table's columns of labels."""
     labels: dict[str, float] = {}
     for column, values in zip(schema.columns, table.columns, strict=True):
-        labels |= label_entries(column.name, values) if column.kind == "label" else {}
+        if column.has_labels:
+            labels |= label_entries(column.name, _levels(values) if column.levels else values)
     return labels
 
 
-def _match(table: Table, schema: Schema) -> list[int]:
-    # A single column in a trace's constant data bears its container's name.
-    if table.named and schema.named and table.names != [schema.data_name]:
-        missing = [name for name in schema.names if name not in table.names]
-        if missing:
-            raise ValueError(
-                f"{table.argument} lacks the column(s) {missing}, which the forest was built on. "
-                f"Add or rename them; it has {table.names}."
-            )
-        return [table.names.index(name) for name in schema.names]
-    if len(table.columns) != len(schema.columns):
-        raise ValueError(
-            f"{table.argument} has {len(table.columns)} column(s), but the forest was built on "
-            f"{len(schema.columns)}. Pass {schema.names} in that order, one row per observation."
-        )
-    return list(range(len(schema.columns)))
+def with_positions(schema: Schema, x: np.ndarray) -> np.ndarray:
+    """Replace ordered labels' codes by their positions, which rules cut. Any other is missing.
 
-
-def _encode(table: Table, schema: Schema, argument: str) -> np.ndarray:
-    values = np.empty((len(table), len(schema.columns)))
-    for position, source in enumerate(_match(table, schema)):
-        column = schema.columns[position]
-        where = _where(argument, column.name)
-        values[:, position] = to_floats(table.columns[source], column.kind, where, table.bare)
-    check_values(values, schema, argument)
-    return values
+    A model's data keep the codes, so that they mean the same to any forest that reads them.
+    """
+    ordered = [place for place, column in enumerate(schema.columns) if column.kind == "ordered"]
+    x = x.copy() if ordered else x
+    for place in ordered:
+        positions = pd.Index(schema.columns[place].levels).get_indexer(x[:, place])
+        x[:, place] = np.where(positions < 0, np.nan, positions)
+    return x
 
 
 def encode_tables(
-    description: Description, x_table: Table, z_table: Table | None, needs_z: bool = True
+    description: Description, x_table: Table, z_table: Table | None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return new rows as X and Z matrices with the forest's columns, in its order.
-
-    Unless ``needs_z``, a Z that is left out comes back as zeros, for the caller to fill.
-    """
-    x, schema = _encode(x_table, description.x, "X"), description.z
-    if z_table is not None:
-        check_rows_agree(x_table, z_table)
-    if description.z_from_x:
-        z = x[:, [description.x.names.index(name) for name in schema.names]]
-        check_values(z, schema, "Z")
-        if z_table is not None and not np.array_equal(z, _encode(z_table, schema, "Z")):
-            raise ValueError("This forest was built without Z and smooths over X. Leave Z out.")
-        return x, z
-    if z_table is None and not needs_z:
-        return x, np.zeros((len(x), len(schema.columns)))
-    if z_table is None:
-        if not (x_table.named and schema.named and set(schema.names) <= set(x_table.names)):
-            raise ValueError(f"Z is missing. Pass the column(s) {schema.names} for the new rows.")
-        z_table = x_table
-    return x, _encode(z_table, schema, "Z")
-
-
-def encode(
-    description: Description, X: Any, Z: Any, needs_z: bool = True
-) -> tuple[np.ndarray, np.ndarray]:
-    """Do `encode_tables` on whatever the user passed."""
-    z_table = None if Z is None else read_table(Z, "Z")
-    return encode_tables(description, read_table(X, "X"), z_table, needs_z)
+    """Return a model's data as the X and Z matrices that the trees read."""
+    x, z = match_tables(description, x_table, z_table)
+    return with_positions(description.x, x), z

@@ -5,13 +5,14 @@ import math
 import numbers
 import re
 import unicodedata
-import warnings
 from collections.abc import Iterable
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from pymc_ridgebart.inputs.speaking import warn
 
 _EXACT_INTEGERS = 2**53
 _FIRST_HASH = -(2.0**48)  # Hashes are half-integers below this, where nobody's numeric labels lie.
@@ -48,16 +49,20 @@ def label_codes(column: pd.Series) -> np.ndarray:
     return np.array([*map(label_code, distinct), np.nan])[positions]
 
 
+def folded(text: str) -> str:
+    """Return text without its case, its width and its spare spaces."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
 def warn_of_lookalikes(column: pd.Series, where: str) -> None:
     """Warn if two labels differ only in case, width or surrounding space."""
     seen: dict[str, str] = {}
     for label in filter(lambda label: isinstance(label, str), pd.unique(column)):
-        first = seen.setdefault(unicodedata.normalize("NFKC", label).strip().casefold(), label)
+        first = seen.setdefault(folded(label), label)
         if first != label and label_code(first) != label_code(label):
-            warnings.warn(
+            warn(
                 f"{where} has both {first!r} and {label!r}, and treats them as two labels. If they "
-                "are one, clean the column with .str.strip().str.lower().",
-                stacklevel=5,
+                "are one, clean the column with .str.strip().str.lower()."
             )
             return
 

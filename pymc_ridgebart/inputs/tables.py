@@ -1,14 +1,20 @@
 """One view of every kind of table or array that a user may pass."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 import xarray as xr
+
+from pymc_ridgebart.inputs.speaking import warn
+
+ZONE_ATTRIBUTE = "time_zone"  # Of a coordinate that holds the clock times of a zone.
+_MOST_DENSE_CELLS = 500_000_000
 
 
 @dataclass(frozen=True)
@@ -27,6 +33,10 @@ class Table:
         Whether the input was one-dimensional.
     bare
         Whether the input was an array, which may hold labels and dates already encoded.
+    groups
+        For a dict: the keys that held several columns, and the position of the first.
+    from_dict
+        Whether the input was a dict, which has no row labels but those of its columns.
     """
 
     argument: str
@@ -36,20 +46,36 @@ class Table:
     index: pd.Index | None
     flat: bool
     bare: bool
+    groups: dict[str, int] = field(default_factory=dict)
+    from_dict: bool = False
 
     def __len__(self) -> int:
         return len(self.columns[0])
 
 
 def _from_narwhals(series: Any) -> pd.Series:
-    if series.dtype in (nw.Categorical, nw.Enum):
+    if series.dtype == nw.Enum:
+        return pd.Series(pd.Categorical(series.to_list(), series.dtype.categories, ordered=True))
+    if series.dtype == nw.Categorical:
         return pd.Series(series.to_list(), dtype="category")
+    if series.dtype.is_nested():
+        return pd.Series(series.to_list(), dtype=object)
+    if zone := getattr(series.dtype, "time_zone", None):
+        in_utc = series.dt.convert_time_zone("UTC").dt.replace_time_zone(None)
+        return pd.Series(in_utc.to_numpy()).dt.tz_localize("UTC").dt.tz_convert(zone)
     if series.dtype.is_float() or series.dtype.is_temporal() or not series.null_count():
         return pd.Series(series.to_numpy())
     return pd.Series(series.to_list(), dtype=object)  # NumPy would round large integers.
 
 
 def _from_array(value: Any, argument: str) -> tuple[list[pd.Series], bool]:
+    if hasattr(value, "toarray"):  # SciPy's sparse matrices and arrays.
+        if (cells := math.prod(value.shape)) > _MOST_DENSE_CELLS:
+            raise ValueError(
+                f"{argument} is sparse, and would take {8 * cells / 1e9:.0f} GB as the dense table "
+                "that trees need. Pass fewer columns, and labels in place of one-hot columns."
+            )
+        value = value.toarray()
     if isinstance(value, np.ma.MaskedArray):
         filler = float if value.dtype.kind == "f" else object
         value = np.ma.filled(value.astype(filler), np.nan)
@@ -64,6 +90,35 @@ def _from_array(value: Any, argument: str) -> tuple[list[pd.Series], bool]:
     return [pd.Series(column, copy=False) for column in columns], array.ndim == 1
 
 
+def _from_data_array(value: xr.DataArray, argument: str) -> tuple[list[pd.Series], bool]:
+    if value.ndim == 1 and isinstance(value.dtype, pd.api.extensions.ExtensionDtype):
+        return [pd.Series(value.to_series().array)], True  # NumPy would drop a zone or an order.
+    if value.ndim == 1 and ZONE_ATTRIBUTE in value.attrs and f"{value.name}_utc" in value.coords:
+        in_utc = pd.Series(value[f"{value.name}_utc"].values).dt.tz_localize("UTC")
+        moments = in_utc.dt.tz_convert(value.attrs[ZONE_ATTRIBUTE])
+        if np.array_equal(moments.dt.tz_localize(None), value):  # A grid's own coordinate.
+            return [moments], True
+    return _from_array(value.values, argument)
+
+
+def _from_dict(value: Mapping[Any, Any], argument: str) -> Table:
+    parts = [read_table(part, f"{argument}[{name!r}]") for name, part in value.items()]
+    check_rows_agree(*parts)
+    columns: list[pd.Series] = []
+    names, groups = [], {}
+    for key, part in zip(map(str, value), parts, strict=True):
+        if len(part.columns) == 1:
+            names.append(key)
+        else:
+            groups[key] = len(columns)
+            names += [
+                f"{key}_{end}" for end in (part.names if part.named else range(len(part.names)))
+            ]
+        columns += part.columns
+    index = next((part.index for part in parts if part.index is not None), None)
+    return Table(argument, columns, names, True, index, False, False, groups, from_dict=True)
+
+
 def _split(value: Any, argument: str) -> tuple[list[pd.Series], Any, pd.Index | None, bool]:
     """Return the columns, their names or None, the row labels or None, and whether it is 1-D."""
     if isinstance(value, xr.Dataset):
@@ -75,16 +130,12 @@ def _split(value: Any, argument: str) -> tuple[list[pd.Series], Any, pd.Index | 
         column, index = pd.Series(value), getattr(value, "index", None)
         return [column], None if column.name is None else [column.name], index, True
     if isinstance(value, xr.DataArray):
-        columns, flat = _from_array(value.values, argument)
+        columns, flat = _from_data_array(value, argument)
         labels: Any = [value.name] if flat and value.name is not None else None
         if not flat:
             labels = value.indexes.get(value.dims[1])
             labels = None if labels is None or labels.dtype.kind in "iu" else labels
         return columns, labels, value.indexes.get(value.dims[0]), flat
-    if isinstance(value, Mapping):
-        parts = [read_table(part, f"{argument}[{name!r}]") for name, part in value.items()]
-        check_rows_agree(*parts)
-        return [part.columns[0] for part in parts], list(value), None, False
     if isinstance(value, np.ndarray) and value.dtype.names:
         return (
             [pd.Series(value[name]) for name in value.dtype.names],
@@ -108,19 +159,31 @@ def _split(value: Any, argument: str) -> tuple[list[pd.Series], Any, pd.Index | 
     return columns, None, None, flat
 
 
-def read_table(value: Any, argument: str) -> Table:
-    """Read a pandas or polars table or series, an xarray object, a dict, an array or a list."""
+def _from_other(value: Any, argument: str) -> Table:
     columns, labels, index, flat = _split(value, argument)
-    if not columns or not len(columns[0]):
-        missing = "rows" if columns else "columns"
-        raise ValueError(f"{argument} is empty: it has no {missing}. Pass at least one.")
+    columns = [
+        column.sparse.to_dense() if isinstance(column.dtype, pd.SparseDtype) else column
+        for column in columns
+    ]
     default = [f"{argument.lower()}{position}" for position in range(len(columns))]
     names = default if labels is None else [str(label) for label in labels]
-    for name, count in Counter(names).items():
-        if count > 1:
-            raise ValueError(f"{argument} has {count} columns named {name!r}. Rename them.")
     bare = isinstance(value, np.ndarray | xr.DataArray)
     return Table(argument, columns, names, labels is not None, index, flat, bare)
+
+
+def read_table(value: Any, argument: str) -> Table:
+    """Read a pandas or polars table or series, an xarray object, a dict, an array or a list."""
+    is_dict = isinstance(value, Mapping) and not (
+        isinstance(value, xr.Dataset) or hasattr(value, "toarray")
+    )
+    table = _from_dict(value, argument) if is_dict else _from_other(value, argument)
+    if not table.columns or not len(table):
+        missing = "rows" if table.columns else "columns"
+        raise ValueError(f"{argument} is empty: it has no {missing}. Pass at least one.")
+    for name, count in Counter(table.names).items():
+        if count > 1:
+            raise ValueError(f"{argument} has {count} columns named {name!r}. Rename them.")
+    return table
 
 
 def check_rows_agree(*tables: Table) -> None:
@@ -131,12 +194,18 @@ def check_rows_agree(*tables: Table) -> None:
                 f"{table.argument} has {len(table)} rows, but {tables[0].argument} has "
                 f"{len(tables[0])}. Pass one row of each per observation."
             )
-    labelled = [(table.argument, table.index) for table in tables if table.index is not None]
-    for argument, index in labelled[1:]:
-        first_argument, first_index = labelled[0]
-        if not index.equals(first_index):
-            raise ValueError(
-                f"{argument} and {first_argument} have different row indexes, so their rows may "
-                f"not correspond. Align them with {argument}.loc[{first_argument}.index], or call "
-                "reset_index(drop=True) on both to pair them by position."
-            )
+    labelled = [(table, table.index) for table in tables if table.index is not None]
+    labelled.sort(key=lambda pair: pair[0].from_dict)
+    for table, index in labelled[1:]:
+        first, first_index = labelled[0]
+        if index.equals(first_index):
+            continue
+        message = (
+            f"{table.argument} and {first.argument} have different row indexes, so their rows may "
+            f"not correspond. Align them with {table.argument}.loc[{first.argument}.index], or "
+            "call reset_index(drop=True) on both to pair them by position."
+        )
+        # Unless it is the same rows in another order, a dict's may well be right by position.
+        if not (table.from_dict or first.from_dict) or set(index) == set(first_index):
+            raise ValueError(message)
+        warn(message)

@@ -8,8 +8,15 @@ import pymc as pm
 from pymc_ridgebart.inputs.aliases import (
     TableLike,
 )
-from pymc_ridgebart.inputs.encoding import encode
+from pymc_ridgebart.inputs.matching import encode
 from pymc_ridgebart.model.binding import Binding
+
+
+def _labels(model: pm.Model, name: str) -> dict[str, float]:
+    texts, codes = model.coords.get(f"{name}_label"), model.named_vars.get(f"{name}_labels")
+    if texts is None or codes not in model.data_vars:
+        return {}
+    return dict(zip(texts, codes.get_value().tolist(), strict=False))
 
 
 def as_data(
@@ -41,7 +48,7 @@ def as_data(
     """
     model = pm.modelcontext(model)
     binding = Binding(model, var)
-    encoded = encode(binding.prior.description, X, Z)
+    encoded = encode(binding.prior.description, X, Z, labels=_labels(model, binding.name))
     result: dict[str, np.ndarray] = {}
     for argument, data, values in zip("XZ", binding.data, encoded, strict=False):
         if data not in model.data_vars:

@@ -31,12 +31,12 @@ _MOST_DRAWS = 1000
 
 def _panels(grid: Grid, label: str, titles: Any, ax: Any, figsize: Any) -> np.ndarray:
     (along,), titles = grid.axes, row_titles(titles, grid.rows.positions)
-    if along.column.kind == "label":
+    if along.column.has_labels:
         raise ValueError(f"along={along.column.name!r} holds labels. Use plot_partial_dependence.")
     axes = make_panels(len(titles), ax, figsize, sharex=True, sharey=True)
     for axis, title in zip(axes, titles, strict=True):
         axis.set_title(title, **VERBATIM)
-        name_axis(axis.xaxis, along.column.name, along.shown)
+        name_axis(axis.xaxis, along.column)
     axes[0].set_ylabel(label, **VERBATIM)
     return axes
 

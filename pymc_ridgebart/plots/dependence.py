@@ -71,14 +71,17 @@ def plot_partial_dependence(
     stored, probability = find_forest(idata, var_name), interval_probability(ci_prob)
     ice = options.whole_number("ice", ice, 0, 500)
     wanted = column_names(stored.description) if columns is None else columns
-    names = [column.name for column in named_columns(stored.description, wanted, "columns")]
-    if not names:
+    chosen = named_columns(stored.description, wanted, "columns")
+    if not chosen:
         raise ValueError("columns is empty. Name at least one, or leave it out for all.")
-    axes = make_panels(len(names), ax, figsize, sharey=True)
-    for axis, name in zip(axes, names, strict=True):
+    axes = make_panels(len(chosen), ax, figsize, sharey=True)
+    for axis, column in zip(axes, chosen, strict=True):
         found = partial_dependence(
-            idata, name, X, Z, grid=grid, inverse_link=inverse_link, var_name=var_name
+            idata, column.name, X, Z, grid=grid, inverse_link=inverse_link, var_name=var_name
         )
+        if column.zone:
+            dim = found["ice"].dims[-1]
+            found = found.assign_coords({dim: found[f"{dim}_utc"].values})
         shown = np.unique(np.linspace(0, found.sizes["row"] - 1, ice).astype(int))
         outputs = by_output(stored, found["partial_dependence"], output)
         curves = by_output(stored, found["ice"].isel(row=shown), output)
@@ -86,7 +89,7 @@ def plot_partial_dependence(
             _draw(axis, draws, curves[label].values, probability, f"C{number}")
             for number, (label, draws) in enumerate(outputs.items())
         ]
-        name_axis(axis.xaxis, name, found[found["ice"].dims[-1]].values)
+        name_axis(axis.xaxis, column)
     if len(outputs) > 1:
         add_legend(axes[0], artists, list(outputs))
     axes[0].set_ylabel(f"average of {stored.name}", **VERBATIM)

@@ -5,6 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from pymc_ridgebart.forest.description import Column
+from pymc_ridgebart.inputs.zones import time_zone
+
 VERBATIM = {"parse_math": False, "usetex": False}
 _MOST_PANELS = 40
 _PANEL_SIZE = 3.4, 2.9
@@ -55,14 +58,16 @@ def as_positions(values: np.ndarray) -> np.ndarray:
     return values / np.timedelta64(1, "D") if values.dtype.kind == "m" else values
 
 
-def name_axis(axis: Any, name: str, values: np.ndarray) -> None:
-    """Label a panel's ``xaxis`` or ``yaxis`` for a column with these values."""
+def name_axis(axis: Any, column: Column) -> None:
+    """Label a panel's ``xaxis`` or ``yaxis``. Dates are placed in UTC, and read in their zone."""
     from matplotlib import dates
 
-    axis.set_label_text(f"{name} (days)" if values.dtype.kind == "m" else name, **VERBATIM)
-    if values.dtype.kind == "M":
-        axis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=6))
-        axis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    unit = "days" if column.kind == "duration" else column.zone
+    axis.set_label_text(f"{column.name} ({unit})" if unit else column.name, **VERBATIM)
+    if column.kind == "date":
+        zone = time_zone(column.zone) if column.zone else None
+        axis.set_major_locator(locator := dates.AutoDateLocator(zone, minticks=3, maxticks=6))
+        axis.set_major_formatter(dates.ConciseDateFormatter(locator, zone))
 
 
 def add_legend(axis: Any, handles: list[Any], labels: list[str]) -> None:

@@ -52,7 +52,7 @@ def plot_surfaces(
     stored = find_forest(idata, var_name).thinned(_MOST_DRAWS)
     chosen = make_grid(idata, stored, X, Z, along, rows, grid, (2,))
     (across, up), titles = chosen.axes, row_titles(titles, chosen.rows.positions)
-    if "label" in (across.column.kind, up.column.kind):
+    if across.column.has_labels or up.column.has_labels:
         raise ValueError(
             "along names a column of labels. Pass one row of X for each label instead."
         )
@@ -74,8 +74,8 @@ def plot_surfaces(
             mesh = axis.pcolormesh(*positions, surface.T, shading="nearest", **scale)
             axis.grid(False)
         line[0].figure.colorbar(mesh, ax=list(line)).set_label(label, **VERBATIM)
-        name_axis(line[0].yaxis, up.column.name, up.shown)
+        name_axis(line[0].yaxis, up.column)
     for top, bottom, title in zip(*axes, titles, strict=True):
         top.set_title(title, **VERBATIM)
-        name_axis(bottom.xaxis, across.column.name, across.shown)
+        name_axis(bottom.xaxis, across.column)
     return axes

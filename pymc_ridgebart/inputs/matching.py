@@ -1,0 +1,139 @@
+"""New rows, matched to the columns of training and checked against what is known of them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_ridgebart.forest.description import Column, Description, Schema
+from pymc_ridgebart.inputs.columns import check_values, content, to_floats, where_in
+from pymc_ridgebart.inputs.scales import check_scale, check_seconds
+from pymc_ridgebart.inputs.speaking import warn
+from pymc_ridgebart.inputs.tables import Table, check_rows_agree, read_table
+from pymc_ridgebart.inputs.unseen import check_labels
+from pymc_ridgebart.inputs.zones import check_zone
+
+
+def _match(table: Table, schema: Schema) -> list[int]:
+    # A single column in a trace's constant data bears its container's name.
+    if table.named and schema.named and table.names != [schema.data_name]:
+        positions = table.groups | {name: place for place, name in enumerate(table.names)}
+        missing = [name for name in schema.names if name not in positions]
+        if missing:
+            raise ValueError(
+                f"{table.argument} lacks the column(s) {missing}, which the forest was built on. "
+                f"Add or rename them; it has {table.names}."
+            )
+        for name in table.groups.keys() & set(schema.names) - set(table.names):
+            warn(
+                f"{table.argument}[{name!r}] has several columns, but the forest was built on "
+                "one, so only the first is used. Pass that one, or fit again with all."
+            )
+        return [positions[name] for name in schema.names]
+    if len(table.columns) != len(schema.columns):
+        raise ValueError(
+            f"{table.argument} has {len(table.columns)} column(s), but the forest was built on "
+            f"{len(schema.columns)}. Pass {schema.names} in that order, one row per observation."
+        )
+    return list(range(len(schema.columns)))
+
+
+def check_column(
+    given: pd.Series, values: np.ndarray, column: Column, labels: Mapping[str, float], where: str
+) -> None:
+    """Warn if a user's column, encoded as ``values``, is not what it was in training."""
+    if column.has_labels:
+        check_labels(given, values, column, labels, where)
+    elif column.kind != "number" and content(given) == "number":
+        check_seconds(values, column, where)
+    elif column.kind == "date":
+        check_zone(given, column.zone, where)
+
+
+def _encode(
+    table: Table, schema: Schema, argument: str, labels: Mapping[str, float] | None
+) -> np.ndarray:
+    values = np.empty((len(table), len(schema.columns)))
+    for position, source in enumerate(_match(table, schema)):
+        column, given = schema.columns[position], table.columns[source]
+        where = where_in(argument, column.name)
+        values[:, position] = to_floats(given, column.kind, where, table.bare)
+        if labels is not None:
+            check_column(given, values[:, position], column, labels, where)
+    check_values(values, schema, argument)
+    return values
+
+
+def _check_can_lend(description: Description, x_table: Table) -> None:
+    schema = description.z
+    if not (x_table.named and schema.named and set(schema.names) <= set(x_table.names)):
+        raise ValueError(f"Z is missing. Pass the column(s) {schema.names} for the new rows.")
+    if schema.namesakes and description.n_smooth:
+        raise ValueError(
+            f"Z is missing, and X's column(s) {list(schema.namesakes)} cannot stand in for it: in "
+            "training, Z had other values under the same name. Pass Z, computed as it was then."
+        )
+
+
+def match_tables(
+    description: Description,
+    x_table: Table,
+    z_table: Table | None,
+    needs_z: bool = True,
+    labels: Mapping[str, float] | None = None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return new rows as X and Z matrices with the forest's columns, in its order.
+
+    Parameters
+    ----------
+    needs_z
+        If not, a Z that is left out comes back as zeros, for the caller to fill.
+    labels
+        What is at hand of training's `label_entries`. None is for a model's own data, which
+        get no warnings.
+    """
+    x, schema = _encode(x_table, description.x, "X", labels), description.z
+    if z_table is not None:
+        check_rows_agree(x_table, z_table)
+    if description.z_from_x:
+        z = x[:, [description.x.names.index(name) for name in schema.names]]
+        check_values(z, schema, "Z")
+        if z_table is not None and not np.array_equal(z, _encode(z_table, schema, "Z", None)):
+            raise ValueError("This forest was built without Z and smooths over X. Leave Z out.")
+        return x, z
+    if z_table is None and not needs_z:
+        return x, np.zeros((len(x), len(schema.columns)))
+    if z_table is None:
+        _check_can_lend(description, x_table)
+    z = _encode(x_table if z_table is None else z_table, schema, "Z", labels)
+    if labels is not None:
+        _check_taken_from_x(description, x_table, z_table, z)
+    return x, z
+
+
+def _check_taken_from_x(
+    description: Description, x_table: Table, z_table: Table | None, z: np.ndarray
+) -> None:
+    """Check the scale of Z's columns that X's table supplies, unless training showed them one."""
+    known = set(description.x.names) - set(description.z.namesakes)
+    for column, values in zip(description.z.columns[: description.n_smooth], z.T, strict=False):
+        if column.name in known or column.name not in x_table.names:
+            continue
+        in_x = x_table.columns[x_table.names.index(column.name)]
+        repeated = column.name in description.z.namesakes and np.array_equal(in_x.dropna(), values)
+        if z_table is None or repeated:
+            cure = "Then pass them as Z." if repeated else "Either way, pass them as Z."
+            check_scale(values, column, f"The table's column {column.name!r}", cure)
+
+
+def encode(
+    description: Description,
+    X: Any,
+    Z: Any,
+    needs_z: bool = True,
+    labels: Mapping[str, float] | None = None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Do `match_tables`, with all its checks, on whatever the user passed."""
+    z_table = None if Z is None else read_table(Z, "Z")
+    return match_tables(description, read_table(X, "X"), z_table, needs_z, labels or {})
