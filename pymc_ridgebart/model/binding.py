@@ -1,16 +1,21 @@
 """Finding, in a model, a forest and the data that it is evaluated at."""
 
+import operator
+import warnings
 from typing import Any
 
 import numpy as np
 import pymc as pm
+from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.basic import Variable
+from pytensor.graph.traversal import graph_inputs
 
 from pymc_ridgebart.forest.nodes import Forest
 from pymc_ridgebart.forest.ordering import similar_rows_together
 from pymc_ridgebart.forest.rows import Rows, prepare_rows
 from pymc_ridgebart.forest.storage import ForestFormatError, unpack
-from pymc_ridgebart.model.data import current_value
+from pymc_ridgebart.model.containers import same_values
+from pymc_ridgebart.model.data import as_given, current_value
 from pymc_ridgebart.model.distribution import is_forest
 from pymc_ridgebart.model.ops import evaluations
 from pymc_ridgebart.prior.forest import ForestPrior
@@ -59,12 +64,17 @@ class Binding:
         self.prior: ForestPrior = forest.owner.op.prior
         self.value, self._transform = model.rvs_to_values[forest], model.rvs_to_transforms[forest]
         # Read from the graph, since pm.do and pm.observe copy the data but not the transform.
-        uses = evaluations([*model.deterministics, *model.basic_RVs, *model.potentials], forest)
+        in_density = evaluations([*model.basic_RVs, *model.potentials], forest)
+        function = [model[self.name]] if self.name in model.named_vars else []
+        uses = in_density or evaluations(function, forest)
+        all_data = [list(map(as_given, use.owner.inputs[1:])) for use in uses]
         if uses:
-            self.evaluation, self.data = uses[0].owner.op, uses[0].owner.inputs[1:]
+            self.evaluation, self.data = uses[0].owner.op, all_data[0]
         else:
             self.evaluation, self.data = self._transform.evaluation, self._transform.data
         self.shape = (*self.evaluation.outputs, None)
+        self._other_data = all_data[1:]
+        self._first_contents = self._contents()
 
     @property
     def n_rows(self) -> int:
@@ -74,11 +84,41 @@ class Binding:
     def _arrays(self, data: list[Variable]) -> list[np.ndarray]:
         return [current_value(variable, "X or Z", self.model) for variable in data]
 
+    def _contents(self) -> list[np.ndarray]:
+        """Return the arrays in the containers. `pm.set_data` puts other objects there."""
+        roots = graph_inputs([part for data in (self.data, *self._other_data) for part in data])
+        return [root.container.value for root in roots if isinstance(root, SharedVariable)]
+
+    def check_data(self) -> None:
+        """Refuse data that the step cannot fit, and warn of data that the prior does not cover."""
+        arrays = self._arrays(self.data)
+        if not all(all(map(same_values, arrays, self._arrays(data))) for data in self._other_data):
+            raise ValueError(
+                f"The model's density evaluates {self.name!r} at two different X or Z, as after "
+                "graph_replace, but a forest is fitted at one set of rows. Stack all the rows in "
+                f"one X and Z, and give each likelihood its part: {self.name}[:n], {self.name}[n:]."
+            )
+        if self._transform is None:
+            return
+        x, z = self.evaluation.encode(self.prior.description, *arrays)
+        if found := self._transform.extent.exceeded_by(x, z):
+            more = f", and so on for {len(found) - 3} more" if len(found) > 3 else ""
+            warnings.warn(
+                f"{self.name!r} keeps the cuts, labels and scaling of the data that it was built "
+                f"on, and may fit these poorly: {'; '.join(found[:3])}{more}. Build a new model "
+                "on the new data.",
+                stacklevel=2,
+            )
+
     def training_rows(self) -> tuple[Rows, np.ndarray, bool]:
         """Return the rows as the sampler sorts them, the order, and if the transform has them."""
+        contents = self._contents()
+        if any(map(operator.is_not, contents, self._first_contents)):  # A step that is reused.
+            self._first_contents = contents
+            self.check_data()
         arrays = self._arrays(self.data)
         in_transform = self._transform is not None and all(
-            own is other or np.array_equal(own, other, equal_nan=True)
+            own is other or same_values(own, other)
             for own, other in zip(arrays, self._arrays(self._transform.data), strict=True)
         )
         x, z = self.evaluation.encode(self.prior.description, *arrays)

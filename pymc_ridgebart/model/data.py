@@ -10,23 +10,35 @@ import pytensor.tensor as pt
 from pytensor.compile.mode import Mode
 from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.basic import Variable
+from pytensor.graph.replace import clone_replace
+from pytensor.graph.rewriting.utils import rewrite_graph
 from pytensor.graph.traversal import ancestors
-from pytensor.tensor.sharedvar import TensorSharedVariable
+from pytensor.tensor.random.type import RandomType
 
 from pymc_ridgebart.inputs.specification import check_size
 from pymc_ridgebart.inputs.tables import Table, read_table
+from pymc_ridgebart.model.containers import ExactTensorData, has_dims
 
 
-class _DataWithMissing(TensorSharedVariable):
-    """A `pm.Data` that can hold NaN, which PyMC refuses at first and masks in `pm.set_data`."""
+def as_plain_tensor(variable: Any) -> pt.TensorVariable:
+    """Return a tensor, having dropped the names of a `pymc.dims` variable's dimensions."""
+    return variable.values if has_dims(variable) else pt.as_tensor(variable)
 
-    def set_value(self, new_value: Any, borrow: bool = False) -> None:
-        if np.asarray(new_value).dtype.kind not in "biuf":
-            raise ValueError(
-                f"{self.name} holds numbers only. Encode a table that has labels or dates with "
-                "pm.set_data(pmr.as_data(mu, X_new, Z_new))."
-            )
-        super().set_value(np.ma.filled(np.ma.asarray(new_value, np.float64), np.nan), borrow)
+
+def as_given(data: Variable) -> Variable:
+    """Undo `as_plain_tensor`."""
+    sources = data.owner.inputs if data.owner is not None else []
+    return sources[0] if sources and has_dims(sources[0]) and not has_dims(data) else data
+
+
+def without_dims(variable: Variable) -> pt.TensorVariable:
+    """Return a graph with `pymc.dims` operations as plain ones, which can be run and derived."""
+    variable = as_plain_tensor(variable)
+    if not any(map(has_dims, ancestors([variable]))):
+        return variable
+    # Rewrites work in place, so copy all but the inputs.
+    (variable,) = clone_replace([variable])
+    return rewrite_graph(variable, include=("lower_xtensor",))
 
 
 def current_value(value: Any, argument: str, model: pm.Model) -> Any:
@@ -34,13 +46,19 @@ def current_value(value: Any, argument: str, model: pm.Model) -> Any:
     if not isinstance(value, Variable):
         return value
     if isinstance(value, SharedVariable):
-        return value.get_value(borrow=True)
-    if not set(model.basic_RVs).isdisjoint(ancestors([value])):
+        return value.get_value(borrow=True, return_internal_type=True)
+    sources = set(ancestors([value]))
+    if not sources.isdisjoint(model.basic_RVs):
         raise ValueError(
             f"{argument} depends on a random variable, but RidgeBART needs fixed values there. "
             "Pass data, and combine the forest with other variables after it."
         )
-    return value.eval(mode=Mode(linker="py", optimizer=None))
+    if any(isinstance(source.type, RandomType) for source in sources):
+        raise ValueError(
+            f"{argument} is drawn at random, as by pm.Minibatch or a .dist(), but RidgeBART needs "
+            "the same rows at every step. Pass all the rows, or one fixed sample of them."
+        )
+    return without_dims(value).eval(mode=Mode(linker="py", optimizer=None))
 
 
 def read_argument(value: Any, argument: str, model: pm.Model) -> Table:
@@ -48,6 +66,7 @@ def read_argument(value: Any, argument: str, model: pm.Model) -> Table:
     table = read_table(current_value(value, argument, model), argument)
     check_size(table)
     dims: Any = model.named_vars_to_dims.get(value.name, ()) if isinstance(value, Variable) else ()
+    dims = value.type.dims if has_dims(value) else dims
     labels = model.coords.get(dims[1]) if len(dims) == 2 else None
     if labels is None or len(set(labels)) != len(table.columns):
         return table
@@ -66,7 +85,7 @@ def register_data(
         dims = [row_dim, f"{name}_column"]
         model.add_coord(dims[1], table.names)
     kind = pt.TensorType("float64", (None,) * values.ndim)
-    data = _DataWithMissing(type=kind, value=values, strict=False, name=name)
+    data = ExactTensorData(type=kind, value=values, strict=False, name=name)
     model.register_data_var(data, dims=dims)
     return data
 

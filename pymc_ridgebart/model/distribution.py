@@ -11,6 +11,7 @@ from pymc.logprob.transforms import Transform
 from pytensor.raise_op import CheckAndRaise
 
 from pymc_ridgebart.model.compat import called_from, random_seed
+from pymc_ridgebart.model.extent import Extent
 from pymc_ridgebart.model.ops import (
     WRONG_SAMPLER,
     DrawForest,
@@ -64,13 +65,18 @@ def _flat_log_density(op: ForestRV, values: Any, *_: Any, **__: Any) -> pt.Tenso
 
 
 class WithFit(Transform):
-    """Appends a forest's fit at the training data, so that other steps need not evaluate it."""
+    """Appends a forest's fit at the training data, so that other steps need not evaluate it.
+
+    Copies of a model share its transform, so this also keeps the `Extent` of the first data.
+    """
 
     name = "fitted"
     ndim_supp = 1
 
-    def __init__(self, length: int, evaluation: EvaluateForest, data: list[Any]) -> None:
-        self.evaluation, self.data = evaluation, data
+    def __init__(
+        self, length: int, evaluation: EvaluateForest, data: list[Any], extent: Extent
+    ) -> None:
+        self.evaluation, self.data, self.extent = evaluation, data, extent
         self._drop_fit = DropFit(length, tuple(map(storage_token, data)))
 
     def forward(self, value: Any, *inputs: Any) -> pt.TensorVariable:

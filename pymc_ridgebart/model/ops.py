@@ -22,6 +22,7 @@ from pymc_ridgebart.forest.storage import unpack
 from pymc_ridgebart.inputs.encoding import encode_tables
 from pymc_ridgebart.inputs.tables import read_table
 from pymc_ridgebart.model.compat import PortableOp
+from pymc_ridgebart.model.data import as_given, as_plain_tensor
 from pymc_ridgebart.prior.forest import ForestPrior
 
 WRONG_SAMPLER = (
@@ -32,6 +33,7 @@ WRONG_SAMPLER = (
 
 def storage_token(data: Any) -> str | None:
     """Name a `pm.Data`'s storage. Compiling and pickling keep the name, and copying does not."""
+    data = as_given(data)
     if not isinstance(data, SharedVariable):
         return None
     return vars(data.container).setdefault("ridgebart_token", uuid.uuid4().hex)
@@ -96,7 +98,7 @@ class EvaluateForest(_ForestOp):
     def make_node(self, forest: Any, *data: Any) -> Apply:
         """Take the forest, then X and perhaps Z."""
         result = pt.tensor(dtype="float64", shape=(*self.outputs, None))
-        return Apply(self, [pt.as_tensor(forest), *map(pt.as_tensor, data)], [result])
+        return Apply(self, [pt.as_tensor(forest), *map(as_plain_tensor, data)], [result])
 
     def encode(self, description: Any, *data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the model's data as checked X and Z matrices in the forest's order of columns."""

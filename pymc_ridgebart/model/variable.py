@@ -28,8 +28,11 @@ from pymc_ridgebart.inputs.specification import (
     prior_options,
 )
 from pymc_ridgebart.inputs.tables import Table, check_rows_agree, read_table
+from pymc_ridgebart.model import row_check  # noqa: F401  (registers its rewrite)
+from pymc_ridgebart.model.containers import keep_exact
 from pymc_ridgebart.model.data import current_value, read_argument, register_data, register_labels
 from pymc_ridgebart.model.distribution import ForestRV, WithFit
+from pymc_ridgebart.model.extent import Extent
 from pymc_ridgebart.model.ops import EvaluateForest
 from pymc_ridgebart.prior.forest import ForestPrior
 
@@ -252,7 +255,9 @@ def RidgeBART(
     ]
     names = tuple(tuple(table.names) if table.named else None for table in tables)
     evaluation = EvaluateForest(outputs, names)
-    transform = WithFit(prior.packer.length, evaluation, data)
+    keep_exact(data, model)
+    extent = Extent(description, x, z, checked.column_weights)
+    transform = WithFit(prior.packer.length, evaluation, data, extent)
     forest = model.register_rv(
         ForestRV.from_prior(prior), f"{name}_forest", default_transform=transform
     )

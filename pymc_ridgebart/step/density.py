@@ -14,6 +14,8 @@ from pytensor.graph.basic import Variable
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 
+from pymc_ridgebart.model.binding import Binding
+from pymc_ridgebart.model.data import as_plain_tensor, without_dims
 from pymc_ridgebart.model.ops import evaluations
 
 
@@ -39,14 +41,15 @@ class Density:
     def __init__(
         self, model: pm.Model, value: Variable, shape: Any, compile_kwargs: dict[str, Any]
     ) -> None:
-        terms = model.logp(sum=False)
+        Binding(model, value).check_data()  # One fit is about to stand for every evaluation.
+        terms = list(map(as_plain_tensor, model.logp(sum=False)))
         uses = evaluations(terms, value)
         terms = [term.sum() for term in terms if not set(uses).isdisjoint(ancestors([term]))]
         fit = pt.tensor("fit", dtype="float64", shape=shape)
         total = pt.zeros(())
         if terms:
-            total = rewrite_pregrad(graph_replace(pt.add(total, *terms), dict.fromkeys(uses, fit)))
-            total = _without_sigmoid_checks(total)
+            total = graph_replace(pt.add(total, *terms), dict.fromkeys(uses, fit))
+            total = _without_sigmoid_checks(rewrite_pregrad(without_dims(total)))
         needed = set(ancestors([total]))
         if value in needed:
             raise ValueError(
