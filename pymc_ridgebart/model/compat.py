@@ -9,12 +9,12 @@ from typing import Any
 import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
-from pymc.sampling.mcmc import sample
 from pymc.step_methods.compound import BlockedStep
 from pymc.util import get_random_generator
 from pytensor.graph.op import Op
 
 PYMC_6 = int(pm.__version__.split(".")[0]) >= 6
+_SAMPLE = ("pymc.sampling.mcmc", "sample")
 
 
 class ChainAwareStep(BlockedStep):
@@ -47,17 +47,11 @@ class PortableOp(Op):
         """Return the gradient for each input."""
         raise NotImplementedError
 
-    if PYMC_6:
+    def infer_shape(self, *arguments: Any) -> list[Any]:
+        """Give PyTensor the shape. Its older versions, 3.0 among them, pass a graph first."""
+        return [self.output_shape(*arguments[-2:])]
 
-        def infer_shape(self, node: Any, input_shapes: list[Any]) -> list[Any]:
-            """Give PyTensor 3 the shape."""
-            return [self.output_shape(node, input_shapes)]
-
-    else:
-
-        def infer_shape(self, fgraph: Any, node: Any, input_shapes: list[Any]) -> list[Any]:  # type: ignore[misc]
-            """Give PyTensor 2 the shape."""
-            return [self.output_shape(node, input_shapes)]
+    if not PYMC_6:
 
         def L_op(self, inputs: Any, outputs: Any, output_grads: Any) -> list[Any]:
             """Give PyTensor 2 the gradient."""
@@ -89,7 +83,7 @@ class Run:
     draws: int
     tune: int
     chains: int
-    var_names: Any
+    var_names: tuple[str, ...] | None
     in_memory: bool
 
 
@@ -101,16 +95,27 @@ def _frames() -> Iterator[FrameType]:
 
 
 def called_from(modules: tuple[str, ...]) -> bool:
-    """Tell whether a function of one of these modules, or of their submodules, is running."""
+    """Tell whether a function of one of these modules, or of their submodules, is running.
+
+    PyMC has no hook that tells a density who asks for it. Use this only to refuse sooner.
+    """
     return any(frame.f_globals.get("__name__", "").startswith(modules) for frame in _frames())
 
 
 def current_run() -> Run | None:
-    """Describe the `pm.sample` call under way, which PyMC has no hook to tell a step about."""
-    code = inspect.unwrap(sample).__code__
-    frame = next((frame for frame in _frames() if frame.f_code is code), None)
-    if frame is None:
-        return None
-    given = frame.f_locals
-    tune = 1000 if given["tune"] is None else given["tune"]
-    return Run(given["draws"], tune, given["chains"], given["var_names"], given["trace"] is None)
+    """Describe the `pm.sample` call under way, which PyMC has no hook to tell a step about.
+
+    Only warnings may depend on this. It is None in a spawned process, and in any PyMC whose
+    `sample` is no longer laid out as expected.
+    """
+    for frame in _frames():
+        if (frame.f_globals.get("__name__"), frame.f_code.co_name) == _SAMPLE:
+            try:
+                given = frame.f_locals
+                tune = 1000 if given["tune"] is None else int(given["tune"])
+                names = None if given["var_names"] is None else tuple(given["var_names"])
+                in_memory = given["trace"] is None
+                return Run(int(given["draws"]), tune, int(given["chains"]), names, in_memory)
+            except (KeyError, TypeError, ValueError):
+                return None
+    return None
