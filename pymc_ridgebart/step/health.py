@@ -29,13 +29,20 @@ class Health:
     def faults(self, name: str, max_leaves: int) -> dict[str, str]:
         """Return a message for each kind of fault seen so far."""
         found = {}
-        collapsed = self._draws >= _LEAST_DRAWS and self._acceptance < _LEAST_ACCEPTANCE
-        if collapsed or self._longest_stall >= _LONGEST_STALL:
+        if self._draws >= _LEAST_DRAWS and self._acceptance < _LEAST_ACCEPTANCE:
+            stall = f", and none for {self._longest_stall} draws in a row"
             found["stuck"] = (
                 f"A chain of {name!r} is stuck: after tuning it accepted {self._acceptance:.0%} of "
-                f"its blocks of trees, and none for {self._longest_stall} draws in a row. Do not "
-                "trust it. Raise tune=, check that link=, loc= and scale= put the function near "
-                "the data, and replace hard bounds on it by a link."
+                f"its blocks of trees{stall if self._longest_stall > 1 else ''}. Do not trust it. "
+                "Raise tune=, check that link=, loc= and scale= put the function near the data, "
+                "and replace hard bounds on it by a link."
+            )
+        elif self._longest_stall >= _LONGEST_STALL:
+            found["stall"] = (
+                f"A chain of {name!r} stalled: it accepted no block of trees for "
+                f"{self._longest_stall} draws in a row, of {self._draws}, though it moved in the "
+                "rest. That stretch may weigh too much: find it in sample_stats['stalled_draws'] "
+                "and compare the other chains. Raise tune= and draws=."
             )
         if self._out_of_room:
             found["capacity"] = (
