@@ -1,5 +1,6 @@
 """`PGRidgeBART`: the step method for forests."""
 
+import pickle
 import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -9,21 +10,23 @@ import pymc as pm
 from pymc.exceptions import SamplingError
 from pymc.stats.convergence import SamplerWarning, WarningType
 from pymc.step_methods import STEP_METHODS
-from pymc.step_methods.compound import Competence, StepMethodState
+from pymc.step_methods.compound import Competence
 from pymc.util import get_random_generator
 
 from pymc_ridgebart.compute.threads import MOST_THREADS, free_cores
 from pymc_ridgebart.forest.storage import probe_values
 from pymc_ridgebart.inputs import options
 from pymc_ridgebart.model.binding import Binding
-from pymc_ridgebart.model.compat import ChainAwareStep, current_run
+from pymc_ridgebart.model.compat import ChainAwareStep, Run, current_run
 from pymc_ridgebart.model.distribution import is_forest
 from pymc_ridgebart.sampler.chain import ForestChain
 from pymc_ridgebart.sampler.moves.catalogue import OUT_OF_ROOM, move_chances
 from pymc_ridgebart.step import statistics
 from pymc_ridgebart.step.density import Density
-from pymc_ridgebart.step.link_check import refuse_raw_response_under_exp
+from pymc_ridgebart.step.dropped_trees import warn_of_dropped_trees
+from pymc_ridgebart.step.link_check import check_link
 from pymc_ridgebart.step.output_sampler import OutputSampler
+from pymc_ridgebart.step.state import ForestStepState
 from pymc_ridgebart.step.trace_size import warn_of_large_trace
 from pymc_ridgebart.step.tuning import LEAST_TUNING
 
@@ -63,7 +66,7 @@ class PGRidgeBART(ChainAwareStep):
         **{name: (dtype, []) for name, dtype in statistics.STATISTICS.items()},
         "warning": (SamplerWarning, None),
     }
-    _state_class = StepMethodState
+    _state_class = ForestStepState
 
     def __new__(cls, vars: Any = None, **kwargs: Any) -> Any:
         """Make one step for each forest."""
@@ -94,7 +97,6 @@ class PGRidgeBART(ChainAwareStep):
         self.sweeps = options.optional_count("sweeps", sweeps, 10_000)
         self.threads = options.optional_count("threads", threads, MOST_THREADS)
         self._chances = move_chances(moves, binding.prior.description.n_smooth > 0)
-        refuse_raw_response_under_exp(binding)
         self._density = Density(model, binding.value, binding.shape, compile_kwargs or {})
         if not self._density.has_gradient:
             warnings.warn(
@@ -102,8 +104,9 @@ class PGRidgeBART(ChainAwareStep):
                 "slow: give the likelihood's Ops a gradient to speed it up.",
                 stacklevel=2,
             )
+        check_link(binding, self._density, initial_point or model.initial_point(random_seed=0))
         self.rng = get_random_generator(rng)
-        self._size_checked = False
+        self._checked_run: Run | None = None
         self.start_chain(None)
 
     def start_chain(self, draws: int | None) -> None:
@@ -113,9 +116,31 @@ class PGRidgeBART(ChainAwareStep):
         self._samplers: list[OutputSampler] = []
         self._returned = b""
         self._reported: set[str] = set()
-        if not self._size_checked and (run := current_run()):
-            self._size_checked = True
+        self._check_run()
+
+    def _check_run(self) -> None:
+        """Warn, once, of what the `pm.sample` call under way will store."""
+        run = current_run()
+        if run is not None and run != self._checked_run:
+            self._checked_run = run
+            warn_of_dropped_trees(self._binding, run)
             warn_of_large_trace(self._binding, run)
+
+    @property
+    def _memory(self) -> bytes:
+        """The part of `sampling_state` that PyMC does not know."""
+        samplers = [sampler.memory() for sampler in self._samplers]
+        return pickle.dumps((self._draws_left, sorted(self._reported), self._returned, samplers))
+
+    @_memory.setter
+    def _memory(self, saved: bytes) -> None:
+        self._draws_left, reported, self._returned, samplers = pickle.loads(saved)
+        self._reported, self._samplers = set(reported), []
+        if samplers and self._returned:
+            self._build(np.frombuffer(self._returned).copy())
+            for sampler, memory in zip(self._samplers, samplers, strict=True):
+                sampler.recall(memory)
+            self._fit = np.stack([sampler.chain.values for sampler in self._samplers])
 
     def step(self, point: dict[str, np.ndarray]) -> tuple[dict[str, np.ndarray], list[dict]]:
         """Return the point with a new forest, and the draw's statistics."""
@@ -145,8 +170,8 @@ class PGRidgeBART(ChainAwareStep):
         found = statistics.summarise(self._samplers, forests) | {"warning": self._warning()}
         return point | {binding.value.name: np.concatenate([vector, fit])}, [found]
 
-    def _load(self, vector: np.ndarray) -> None:
-        """Rebuild the caches for a forest other than the one last returned."""
+    def _build(self, vector: np.ndarray) -> None:
+        """Rebuild the caches for a forest."""
         prior = self._binding.prior
         forests = self._binding.read_forests(vector)
         rows, order, self._fills_transform = self._binding.training_rows()
@@ -162,6 +187,10 @@ class PGRidgeBART(ChainAwareStep):
             OutputSampler(chain, output, self._density, self.sweeps)
             for output, chain in enumerate(chains)
         ]
+
+    def _load(self, vector: np.ndarray) -> None:
+        """Go on from a forest other than the one last returned."""
+        self._build(vector)
         if not any(sampler.escape(self._fit, self.rng) for sampler in self._samplers):
             raise SamplingError(
                 f"The model's density is not finite where {self._binding.name!r} starts, nor at "
@@ -201,8 +230,9 @@ class PGRidgeBART(ChainAwareStep):
         """Claim forests, and nothing else."""
         return Competence.IDEAL if is_forest(var) else Competence.INCOMPATIBLE
 
-    @staticmethod
-    def _progressbar_config(n_chains: int = 1) -> tuple[list[Any], dict[str, list[float]]]:
+    def _progressbar_config(self, n_chains: int = 1) -> tuple[list[Any], dict[str, list[float]]]:
+        # A step made before pm.sample gets no other call in the user's own process.
+        self._check_run()
         return statistics.progress_columns(n_chains)
 
     @staticmethod

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from pymc_ridgebart.step.tuning import Tuner
 
 _ESCAPE_ATTEMPTS = 200
 _SMALL_BLOCKS = 5
+# What a chain cannot rebuild from its forest: tuned settings, and the rounding in its running sum.
+_CHAIN_MEMORY = ("settings", "values", "_fit")
 
 
 class OutputSampler:
@@ -41,6 +44,7 @@ class OutputSampler:
         self.health = Health()
         self.acceptance, self.sweeps = 1.0, 0
         self._fitted_at: Anchor | None = None
+        self._stand_in: tuple[np.ndarray, ...] = ()
         self._log_density = math.nan
 
     @property
@@ -52,6 +56,22 @@ class OutputSampler:
         """Carry on from another forest, keeping what tuning has learned."""
         chain.settings = self.chain.settings
         self.chain, self._fitted_at, self._log_density = chain, None, math.nan
+
+    def memory(self) -> dict[str, Any]:
+        """Return, uncopied, all that the next draw depends on beside the forest and the model."""
+        own = {name: value for name, value in vars(self).items() if name != "_density"}
+        return own | {"chain": {name: getattr(self.chain, name) for name in _CHAIN_MEMORY}}
+
+    def recall(self, memory: dict[str, Any]) -> None:
+        """Take over a copy of what `memory` returned, with a new chain at the same forest."""
+        vars(self.chain).update(memory["chain"])
+        vars(self).update(memory | {"chain": self.chain})
+        # The density may have been conditioned on other values since.
+        self._log_density = math.nan
+        if self._density.has_gradient:
+            self._fitted_at = None
+        elif self._stand_in:
+            self.chain.set_likelihood(*self._stand_in)
 
     def escape(self, fit: np.ndarray, rng: np.random.Generator) -> bool:
         """Wander under the prior, if need be, until the density is finite. Return whether it is."""
@@ -119,6 +139,8 @@ class OutputSampler:
             slope, weight = fit_stand_in(self._density, fit, self._output, anchor, self.chain.scale)
             self.chain.set_likelihood(anchor.centre, slope, weight)
             self._fitted_at = anchor
+            if not self._density.has_gradient:  # It cannot be fitted again as it was.
+                self._stand_in = anchor.centre, slope, weight
         if changed or math.isnan(self._log_density):
             self._log_density = self._density(fit)
 
