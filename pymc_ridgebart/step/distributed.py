@@ -1,26 +1,64 @@
 """`sample_distributed`: chains and folds as tasks on a Dask cluster."""
 
+import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import cloudpickle
 import numpy as np
 import pymc as pm
+from pymc.stats.convergence import SamplerWarning, WarningType, log_warning
 
 from pymc_ridgebart.inputs import options
 from pymc_ridgebart.model.compat import join_chains
+from pymc_ridgebart.model.distribution import is_forest
 
 _DECIDED_HERE = ("cores", "trace", "return_inferencedata", "progressbar")
 
 
-def _sample_chain(pickled: bytes, entropy: Any, chain: int) -> Any:
+class _Chain(NamedTuple):
+    """A chain's result, and what it said on its worker, where nobody reads it."""
+
+    trace: Any
+    warned: list[tuple[str, type[Warning]]]
+    faults: list[SamplerWarning]
+
+
+def _sample_chain(pickled: bytes, entropy: Any, chain: int) -> _Chain:
     model, settings = cloudpickle.loads(pickled)
     if not isinstance(settings.get("initvals"), Mapping | None):
         settings["initvals"] = settings["initvals"][chain]
     # pm.sample spawns one seed per chain, so skip those of the chains before this one.
     rng = np.random.default_rng(np.random.SeedSequence(entropy, n_children_spawned=chain))
     settings |= {"chains": 1, "cores": 1, "progressbar": False, "compute_convergence_checks": False}
-    return pm.sample(model=model, random_seed=rng, **settings)
+    faults, callback = [], settings.pop("callback", None)
+
+    def watch(trace: Any, draw: Any) -> None:
+        for statistics in draw.stats:
+            if getattr(statistics.get("warning"), "kind", None) is WarningType.BAD_ACCEPTANCE:
+                faults.append(statistics["warning"])
+        if callback is not None:
+            callback(trace=trace, draw=draw)
+
+    # A callback would shut out other samplers, which only a model without forests can use.
+    settings["callback"] = watch if any(map(is_forest, model.free_RVs)) else callback
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        trace = pm.sample(model=model, random_seed=rng, **settings)
+    return _Chain(trace, [(str(one.message), one.category) for one in caught], faults)
+
+
+def _repeat_warnings(models: list[list[_Chain]]) -> None:
+    """Say to the caller what the workers said, in the way that a local run would."""
+    for index, chains in enumerate(models):
+        place = f"Model {index}, chain" if len(models) > 1 else "Chain"
+        for number, chain in enumerate(chains):
+            for fault in chain.faults:
+                log_warning(replace(fault, message=f"{place} {number}: {fault.message}"))
+    warned = (one for chains in models for chain in chains for one in chain.warned)
+    for message, category in dict.fromkeys(warned):
+        warnings.warn(message, category, stacklevel=3)
 
 
 def sample_distributed(
@@ -34,7 +72,7 @@ def sample_distributed(
     """Run `pm.sample` with each chain as a task on a Dask cluster.
 
     The draws are those of a local `pm.sample` with the same seed. If a worker dies, Dask runs
-    its chain again elsewhere.
+    its chain again elsewhere. The workers' warnings are repeated here when all chains are done.
 
     Parameters
     ----------
@@ -76,5 +114,7 @@ def sample_distributed(
                 for chain in range(chains)
             ]
         )
-    results = [join_chains(traces) for traces in client.gather(futures)]
+    gathered = client.gather(futures)
+    _repeat_warnings(gathered)
+    results = [join_chains([chain.trace for chain in done]) for done in gathered]
     return results if several else results[0]

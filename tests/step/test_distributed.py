@@ -3,6 +3,7 @@
 import os
 
 import numpy as np
+import pymc as pm
 import pytest
 from distributed import Client, LocalCluster
 
@@ -55,3 +56,16 @@ def test_a_killed_worker_costs_a_retry(client, tmp_path):
 def test_settings_that_cannot_apply_are_refused():
     with pytest.raises(TypeError, match="does not take cores="):
         pmr.sample_distributed(None, cores=2)
+
+
+def test_the_caller_hears_what_the_workers_say(client, caplog):
+    x, z, _ = small_table(40)
+    with pm.Model():
+        mu = pmr.RidgeBART("mu", x, z, m=2, activation="tanh")
+        pm.Potential("needle", pm.math.switch(abs(mu).max() < 1e-12, 0, -np.inf))
+        options = {"draws": 25, "tune": 0, "var_names": ["mu"], "pgridgebart": {"sweeps": 1}}
+        with pytest.warns(UserWarning, match="trees of 'mu' are dropped") as caught:
+            pmr.sample_distributed(client, chains=2, random_seed=1, **options)
+    assert sum("dropped" in str(one.message) for one in caught) == 1
+    for chain in range(2):
+        assert f"Chain {chain}: A chain of 'mu' is stuck" in caplog.text
