@@ -104,7 +104,7 @@ def make_grid(
     found = find_rows(idata, stored, X, Z, names)
     if rows is not None:
         found = found.choose(rows)
-    elif X is None:
+    elif X is None and Z is None:
         _, firsts, counts = np.unique(
             found.profiles(stored, names), return_index=True, return_counts=True
         )

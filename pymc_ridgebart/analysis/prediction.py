@@ -107,7 +107,7 @@ def evaluate_rows(
 
 def predict(
     idata: Trace,
-    X: TableLike,
+    X: TableLike | None = None,
     Z: TableLike | None = None,
     *,
     var_name: str | None = None,
@@ -125,6 +125,7 @@ def predict(
         The new rows. Columns are matched by name if both they and the training columns have
         names, and otherwise by position. Leave Z out if the model had none, or if X has its
         columns too, in the units that Z had.
+        Leave X out if the model had none.
     var_name : str, optional
         The function's name, if the trace holds several.
     threads : int, optional

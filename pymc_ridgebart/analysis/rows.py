@@ -12,7 +12,7 @@ from pymc_ridgebart.inputs.aliases import (
     TableLike,
     Trace,
 )
-from pymc_ridgebart.inputs.matching import encode, match_tables
+from pymc_ridgebart.inputs.matching import encode, match_tables, z_stands_alone
 from pymc_ridgebart.inputs.tables import read_table
 
 
@@ -74,7 +74,7 @@ def find_rows(
     idata: Trace, stored: StoredForest, X: TableLike | None, Z: TableLike | None, varied: list[str]
 ) -> EncodedRows:
     """Return the user's rows, else the training rows. Z may be left out if it is all varied."""
-    if X is not None:
+    if X is not None or (Z is not None and z_stands_alone(stored.description)):
         description = stored.description
         needs_z = not set(description.z.names) <= set(varied)
         x, z = encode(description, X, Z, needs_z, trained_labels(idata, stored))

@@ -127,6 +127,11 @@ def _check_taken_from_x(
             check_scale(values, column, f"The table's column {column.name!r}", cure)
 
 
+def z_stands_alone(description: Description) -> bool:
+    """Tell whether Z's columns are all that a forest reads, as when it was built without X."""
+    return description.z_from_x and description.x.names == description.z.names
+
+
 def encode(
     description: Description,
     X: Any,
@@ -136,4 +141,9 @@ def encode(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Do `match_tables`, with all its checks, on whatever the user passed."""
     z_table = None if Z is None else read_table(Z, "Z")
+    if X is None and z_table is not None and z_stands_alone(description):
+        return match_tables(description, z_table, None, needs_z, labels or {})
+    if X is None:
+        wanted = "Z" if z_stands_alone(description) else "X"
+        raise ValueError(f"{wanted} is missing. Pass the column(s) {description.x.names}.")
     return match_tables(description, read_table(X, "X"), z_table, needs_z, labels or {})

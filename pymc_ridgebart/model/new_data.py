@@ -20,7 +20,11 @@ def _labels(model: pm.Model, name: str) -> dict[str, float]:
 
 
 def as_data(
-    var: Any, X: TableLike, Z: TableLike | None = None, *, model: pm.Model | None = None
+    var: Any,
+    X: TableLike | None = None,
+    Z: TableLike | None = None,
+    *,
+    model: pm.Model | None = None,
 ) -> dict[str, np.ndarray]:
     """Encode new rows for `pm.set_data` or `pm.do`.
 

@@ -82,6 +82,19 @@ def _responses(y: Any, outputs: tuple[int, ...], n_rows: int, model: pm.Model) -
     return [table]
 
 
+def _given_tables(X: Any, Z: Any, activation: Any, **about_x: Any) -> dict[str, Any]:
+    """Return those of X and Z that are given. One given alone serves as both."""
+    if X is None and (Z is None or activation == "constant"):
+        raise ValueError(
+            "X is not given, so the function needs a Z to smooth over, and an activation other "
+            "than 'constant'. Pass those, or pass X."
+        )
+    for option, value in about_x.items():
+        if X is None and value is not None:
+            raise ValueError(f"{option} is about X's columns, but X is not given. Leave it out.")
+    return {argument: value for argument, value in (("X", X), ("Z", Z)) if value is not None}
+
+
 def _with_data_name(schema: Schema, given: Any, own_name: str, model: pm.Model) -> Schema:
     if not isinstance(given, Variable):
         return replace(schema, data_name=own_name)
@@ -99,7 +112,7 @@ def _check_names_free(name: str, model: pm.Model, *more: str | None) -> None:
 
 def RidgeBART(
     name: str,
-    X: TableLike,
+    X: TableLike | None = None,
     Z: TableLike | None = None,
     y: TableLike | None = None,
     *,
@@ -132,9 +145,9 @@ def RidgeBART(
     ----------
     name : str
         The name of the function in the model and the trace.
-    X : table, array or pm.Data
+    X : table, array or pm.Data, optional
         The columns that rules split on: numbers, labels, dates or durations. Values may be
-        missing.
+        missing. Without X no tree splits, and the function is one smooth curve or surface in Z.
     Z : table, array or pm.Data, optional
         The columns in which the function is smooth. By default, X's complete numeric columns.
     y : array or pm.Data, optional
@@ -195,15 +208,16 @@ def RidgeBART(
     name = model.name_for(name)
     dims = (dims,) if isinstance(dims, str) else tuple(dims or ())
 
-    given = [X] if Z is None else [X, Z]
-    tables = [read_argument(value, label, model) for value, label in zip(given, "XZ", strict=False)]
+    arguments = _given_tables(X, Z, activation, categorical=categorical, split_prior=split_prior)
+    given = list(arguments.values())
+    tables = [read_argument(value, argument, model) for argument, value in arguments.items()]
     outputs = _outputs(shape, dims, len(tables[0]), model)
     responses = _responses(y, outputs, len(tables[0]), model)
     check_rows_agree(*tables, *responses)
     locs, scales = output_scaling(responses, link, loc, scale, int(np.prod(outputs)))
 
     x_schema, z_schema, x, z = describe_tables(tables, categorical)
-    if Z is not None:
+    if len(given) > 1:
         z_schema = _with_data_name(z_schema, Z, f"{name}_Z", model)
     if not z_schema.columns and activation != "constant":
         raise ValueError(
@@ -214,9 +228,9 @@ def RidgeBART(
         activation=options.choice("activation", activation, ACTIVATIONS),
         n_trees=options.whole_number("m", m, 1, MOST_TREES),
         n_ridges=options.whole_number("n_ridges", n_ridges, 1, MOST_RIDGES),
-        x=_with_data_name(x_schema, X, f"{name}_X", model),
+        x=_with_data_name(x_schema, given[0], f"{name}_{tables[0].argument}", model),
         z=z_schema,
-        z_from_x=Z is None,
+        z_from_x=len(given) == 1,
         rotate=options.flag("rotate", rotate),
         sparse=options.flag("sparse", sparse),
         loc=locs,
@@ -234,6 +248,8 @@ def RidgeBART(
         split_prior=split_prior,
         max_leaves=max_leaves,
     )
+    if X is None:
+        checked = replace(checked, column_weights=np.zeros(x.shape[1]))
     prior = ForestPrior.for_data(description, x, z, checked)
 
     # Nothing enters the model until every check has passed.
