@@ -124,8 +124,7 @@ def predict(
     X, Z : table or array
         The new rows. Columns are matched by name if both they and the training columns have
         names, and otherwise by position. Leave Z out if the model had none, or if X has its
-        columns too, in the units that Z had.
-        Leave X out if the model had none.
+        columns too, in the units that Z had. Leave X out if the model had none.
     var_name : str, optional
         The function's name, if the trace holds several.
     threads : int, optional

@@ -19,7 +19,7 @@ from pymc_ridgebart.inputs.aliases import (
     Link,
     TableLike,
 )
-from pymc_ridgebart.inputs.encoding import describe_tables, table_labels
+from pymc_ridgebart.inputs.encoding import describe_tables, table_labels, with_positions
 from pymc_ridgebart.inputs.specification import (
     MOST_OUTPUTS,
     MOST_RIDGES,
@@ -250,7 +250,8 @@ def RidgeBART(
     )
     if X is None:
         checked = replace(checked, column_weights=np.zeros(x.shape[1]))
-    prior = ForestPrior.for_data(description, x, z, checked)
+    x_for_rules = with_positions(x_schema, x)
+    prior = ForestPrior.for_data(description, x_for_rules, z, checked)
 
     # Nothing enters the model until every check has passed.
     data_names = [
@@ -272,7 +273,7 @@ def RidgeBART(
     names = tuple(tuple(table.names) if table.named else None for table in tables)
     evaluation = EvaluateForest(outputs, names)
     keep_exact(data, model)
-    extent = Extent(description, x, z, checked.column_weights)
+    extent = Extent(description, x_for_rules, z, checked.column_weights)
     transform = WithFit(prior.packer.length, evaluation, data, extent)
     forest = model.register_rv(
         ForestRV.from_prior(prior), f"{name}_forest", default_transform=transform

@@ -131,7 +131,8 @@ def test_sampling_again_on_another_fold_is_quiet(n_rows):
 
     def fold():
         skewed = {f"x{index}": rng.lognormal(size=n_rows) for index in range(10)}
-        return skewed | {"shop": rng.zipf(1.5, n_rows)}, rng.standard_t(3, n_rows)
+        grade = pd.Categorical(rng.choice(["low", "high"], n_rows), ["low", "high"], ordered=True)
+        return skewed | {"shop": rng.zipf(1.5, n_rows), "grade": grade}, rng.standard_t(3, n_rows)
 
     with pm.Model():
         pmr.RidgeBART("mu", *fold(), m=2, categorical="shop")
