@@ -13,8 +13,7 @@ from pymc_ridgebart.analysis.trace import StoredForest, find_forest, read_draw, 
 from pymc_ridgebart.compute.threads import MOST_THREADS, free_cores
 from pymc_ridgebart.forest.description import Description
 from pymc_ridgebart.forest.evaluation import evaluate
-from pymc_ridgebart.forest.ordering import similar_rows_together
-from pymc_ridgebart.forest.rows import prepare_rows
+from pymc_ridgebart.forest.rows import arrange_rows
 from pymc_ridgebart.inputs import options
 from pymc_ridgebart.inputs.aliases import (
     TableLike,
@@ -42,8 +41,7 @@ def _evaluate_draws(
 ) -> np.ndarray:
     """Return (*draws, output, row) values."""
     x = with_positions(description.x, x)
-    order = similar_rows_together(x)
-    rows, back = prepare_rows(description, x[order], z[order]), np.argsort(order)
+    rows, back = arrange_rows(description, x, z)
     values = np.empty((*vectors.shape[:-1], description.n_outputs, len(x)))
     draws = list(np.ndindex(vectors.shape[:-1]))
 

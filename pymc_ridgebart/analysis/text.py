@@ -13,8 +13,8 @@ from pymc_ridgebart.analysis.rows import training_rows
 from pymc_ridgebart.analysis.trace import StoredForest, find_forest, leaf_ridges, read_draw
 from pymc_ridgebart.forest import nodes
 from pymc_ridgebart.forest.description import Column
-from pymc_ridgebart.forest.routing import toss_labels
-from pymc_ridgebart.forest.rows import label_keys
+from pymc_ridgebart.forest.rows import label_levels
+from pymc_ridgebart.forest.sides import find_sides
 from pymc_ridgebart.inputs import options
 from pymc_ridgebart.inputs.aliases import (
     Trace,
@@ -84,10 +84,11 @@ class _Writer:
             missing = " or missing" if node[nodes.KIND] == nodes.MISSING_LEFT else ""
             condition = f"{column.name} <= {cut}{missing}"
         elif (codes := levels.get(column.name)) is None:
-            condition = f"{column.name} is in the subset with seed {node[nodes.CUT]:.0f}"
+            condition = f"{column.name} is in one subset of its labels"
         else:
             goes_left = np.empty(len(codes), bool)
-            toss_labels(label_keys(codes), node[nodes.CUT], goes_left)
+            positions, unseen = label_levels(column, codes)
+            find_sides(node, positions, len(column.keys), unseen.astype(np.int64), goes_left)
             condition = self._labels(column, codes[goes_left])
             left = levels | {column.name: codes[goes_left]}
             right = levels | {column.name: codes[~goes_left]}

@@ -102,12 +102,13 @@ _define(operator.add, "fadd", "add")
 _define(operator.sub, "fsub", "sub")
 _define(operator.mul, "fmul", "mul")
 _define(operator.truediv, "fdiv", None)
-_define(operator.xor, None, "xor")
+_define(operator.and_, None, "and_")
 _define(operator.rshift, None, "lshr")
 _define(operator.eq, "==", "==")
 _define(operator.lt, "<", "<")
 _define(operator.gt, ">", ">")
 _define(operator.le, "<=", "<=")
+_define(operator.ge, ">=", ">=")
 
 
 def _address(context: Any, builder: Any, given: Any, values: Any) -> Any:
@@ -217,23 +218,29 @@ def widen(_: Any, value: Any) -> Any:
 
 
 @intrinsic
-def bits(_: Any, value: Any) -> Any:
-    """Read the bits of float32 lanes as uint32."""
+def truncate(_: Any, value: Any) -> Any:
+    """Convert float32 lanes that hold small whole numbers to uint32."""
     wanted = Lanes(types.uint32)
-    return wanted(value), lambda context, builder, _, values: builder.bitcast(
+    return wanted(value), lambda context, builder, _, values: builder.fptosi(
         values[0], context.get_value_type(wanted)
     )
 
 
 @intrinsic
-def any_lane(_: Any, mask: Any) -> Any:
-    """Tell whether a comparison held in at least one lane."""
+def to_bits(_: Any, mask: Any) -> Any:
+    """Return the outcome of a comparison as an integer with one bit for each lane."""
+    return types.int64(mask), lambda _, builder, __, values: builder.zext(
+        builder.bitcast(values[0], ir.IntType(LANES)), ir.IntType(64)
+    )
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        word = ir.IntType(LANES)
-        return builder.icmp_unsigned("!=", builder.bitcast(values[0], word), word(0))
 
-    return types.boolean(mask), generate
+@intrinsic
+def from_bits(_: Any, word: Any) -> Any:
+    """Undo `to_bits`."""
+    wanted = Lanes(types.boolean)
+    return wanted(types.int64), lambda context, builder, _, values: builder.bitcast(
+        builder.trunc(values[0], ir.IntType(LANES)), context.get_value_type(wanted)
+    )
 
 
 @intrinsic

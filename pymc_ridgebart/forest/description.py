@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from pymc_ridgebart.forest.activations import ACTIVATIONS
-from pymc_ridgebart.forest.nodes import PROBABILITIES, RIDGES, SLOPES
+from pymc_ridgebart.forest.nodes import PROBABILITIES, RIDGES, SIDES_PER_WORD, SLOPES
 
 COLUMN_KINDS = ("number", "label", "ordered", "date", "duration")
 _PACKED = {"keys": "<u4", "levels": "<f8"}  # Fields that the JSON holds as base64 of these types.
@@ -20,7 +20,7 @@ _OPTIONAL = ("keys", "levels", "zone", "namesakes")
 
 @dataclass(frozen=True)
 class Column:
-    """One column of X or Z. The trees see ``(value - centre) / scale``, or a label's hash.
+    """One column of X or Z. The trees see ``(value - centre) / scale``, or a label's level.
 
     Attributes
     ----------
@@ -36,9 +36,9 @@ class Column:
     kind: str
     centre: float = 0.0
     scale: float = 1.0
-    # What only serves to check new data is not compared: older forests do not record it.
-    keys: tuple[int, ...] = field(default=(), compare=False, repr=False)
+    keys: tuple[int, ...] = field(default=(), repr=False)
     levels: tuple[float, ...] = ()
+    # What only serves to check new data is not compared: older forests do not record it.
     zone: str | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
@@ -51,6 +51,11 @@ class Column:
     def has_labels(self) -> bool:
         """Whether the column holds labels, in an order or not."""
         return self.kind in ("label", "ordered")
+
+    @cached_property
+    def key_array(self) -> np.ndarray:
+        """The `keys`, for searching."""
+        return np.array(self.keys, np.int64)
 
 
 @dataclass(frozen=True)
@@ -127,9 +132,29 @@ class Description:
         return 0 if self.activation == "constant" else len(self.z.columns)
 
     @property
+    def leaf_length(self) -> int:
+        """The number of a leaf's fields from `RIDGES` on."""
+        return self.n_ridges * (SLOPES + self.n_smooth) + self.rotate * self.n_smooth**2
+
+    @cached_property
+    def on_labels(self) -> np.ndarray:
+        """By column: whether its rules are on labels."""
+        return np.array([column.kind == "label" for column in self.x.columns])
+
+    @cached_property
+    def n_labels(self) -> np.ndarray:
+        """By column: the number of labels for which its rules hold a side."""
+        return np.array([len(column.keys) for column in self.x.columns], np.int64) * self.on_labels
+
+    @cached_property
+    def rule_lengths(self) -> np.ndarray:
+        """By column: the number of a rule's fields from `RIDGES` on."""
+        return -(-self.n_labels // SIDES_PER_WORD)
+
+    @cached_property
     def node_width(self) -> int:
         """The number of fields of a node in memory."""
-        return RIDGES + self.n_ridges * (SLOPES + self.n_smooth) + self.rotate * self.n_smooth**2
+        return RIDGES + max(self.leaf_length, int(self.rule_lengths.max()))
 
     @property
     def n_shared(self) -> int:

@@ -5,22 +5,35 @@ from collections.abc import Sequence
 import numpy as np
 
 from pymc_ridgebart.compute.compiled import entry, inline, inner, plain
-from pymc_ridgebart.compute.lanes import aligned_zeros, load, multiply_add, store, where, widen
-from pymc_ridgebart.forest.activations import ACTIVATIONS, RELU, activate
+from pymc_ridgebart.compute.lanes import aligned_zeros, load, multiply_add, store, widen
+from pymc_ridgebart.forest.activations import RELU, activate
 from pymc_ridgebart.forest.description import Description
 from pymc_ridgebart.forest.nodes import OUTER, Forest
 from pymc_ridgebart.forest.ridges import (
-    PLACE,
+    ACTIVATION,
+    NODE,
     Ridges,
     empty_ridges,
     line_value,
     list_tree,
     prepare_line,
 )
-from pymc_ridgebart.forest.routing import blocks_at, next_block, route
-from pymc_ridgebart.forest.rows import Rows
+from pymc_ridgebart.forest.routing import (
+    Routes,
+    empty_routes,
+    enter_chunk,
+    next_block,
+    route,
+    share_at,
+)
+from pymc_ridgebart.forest.rows import CHUNK_BLOCKS, Rows
 
-CHUNK_BLOCKS = 32  # 1,024 rows: all the loops over a chunk find it in the first-level cache.
+
+@inline
+def clear(values: np.ndarray, count: int) -> None:
+    """Set the first blocks of some scratch to zero."""
+    for block in range(count):
+        store(values, block, 0.0)
 
 
 @inline
@@ -28,63 +41,69 @@ def _add_ridge(
     activation: int,
     ridges: Ridges,
     slot: int,
-    places: np.ndarray,
     z: np.ndarray,
+    routes: Routes,
     values: np.ndarray,
-    start: int,
-    stop: int,
 ) -> None:
-    place, outer = ridges.indices[slot, PLACE], ridges.weights[slot, OUTER]
-    blocks, rest = blocks_at(places, place, start, stop), values[CHUNK_BLOCKS:]
-    line = prepare_line(ridges, slot, z, blocks, start, rest)
+    node, outer = ridges.indices[slot, NODE], ridges.weights[slot, OUTER]
+    blocks, whole, rest = routes.reached[node], routes.whole[node], values[CHUNK_BLOCKS:]
+    line = prepare_line(ridges, slot, z, blocks, rest)
     while blocks:
-        block, blocks = next_block(blocks, start)
-        value = activate(activation, line_value(line, z, block, start, rest))
-        own = where(load(places, block) == place, value, 0.0)
-        store(values, block - start, multiply_add(own, outer, load(values, block - start)))
+        block, blocks = next_block(blocks)
+        feature = activate(activation, line_value(line, z, block, rest)) * share_at(
+            routes, node, whole, block
+        )
+        store(values, block, multiply_add(feature, outer, load(values, block)))
 
 
 @inner
-def tree_values(
-    activation: int,
-    ridges: Ridges,
-    first: int,
-    end: int,
-    places: np.ndarray,
-    z: np.ndarray,
-    values: np.ndarray,
-    start: int,
-    stop: int,
+def add_ridges(
+    ridges: Ridges, first: int, end: int, z: np.ndarray, routes: Routes, values: np.ndarray
 ) -> None:
-    """Write to ``values`` the tree whose ridges fill slots ``first:end``, for a chunk of blocks.
+    """Add the ridges in slots ``first:end`` to ``values``, for a chunk that has been routed.
 
-    ``values`` has room for a second chunk, as scratch.
+    ``z`` starts at that chunk. ``values`` has room for a second chunk, as scratch.
     """
-    for block in range(stop - start):
-        store(values, block, 0.0)
     for slot in range(first, end):
+        activation = ridges.indices[slot, ACTIVATION]
         if activation == RELU:  # So cheap that a branch on the activation, inside the loop, shows.
-            _add_ridge(plain(RELU), ridges, slot, places, z, values, start, stop)
+            _add_ridge(plain(RELU), ridges, slot, z, routes, values)
         else:
-            _add_ridge(activation, ridges, slot, places, z, values, start, stop)
+            _add_ridge(activation, ridges, slot, z, routes, values)
 
 
 @inline
-def add_values(values: np.ndarray, sign: float, fit: np.ndarray, start: int, stop: int) -> None:
+def tree_values(
+    tree: np.ndarray,
+    ridges: Ridges,
+    first: int,
+    end: int,
+    rows: Rows,
+    start: int,
+    routes: Routes,
+    values: np.ndarray,
+) -> None:
+    """Write to ``values`` a chunk of the tree whose ridges fill slots ``first:end``."""
+    clear(values, enter_chunk(rows, start, routes))
+    route(tree, plain(0), len(tree), rows, start, routes)
+    add_ridges(ridges, first, end, rows.z[start:], routes, values)
+
+
+@inline
+def add_values(values: np.ndarray, sign: float, fit: np.ndarray, start: int) -> None:
     """Add ``sign`` times what `tree_values` wrote to the float64 ``fit``."""
-    for block in range(start, stop):
+    for block in range(start, min(start + CHUNK_BLOCKS, len(fit))):
         store(fit, block, load(fit, block) + widen(load(values, block - start) * sign))
 
 
 @entry
 def _add_forest(
-    activation: int,
     n_ridges: int,
     nodes: np.ndarray,
     starts: np.ndarray,
     rows: Rows,
     ridges: Ridges,
-    places: np.ndarray,
+    routes: Routes,
     values: np.ndarray,
     fit: np.ndarray,
 ) -> None:
@@ -92,16 +111,12 @@ def _add_forest(
     for index in range(len(starts) - 1):
         slot = list_tree(nodes[starts[index] : starts[index + 1]], n_ridges, ridges, slot)
     for start in range(0, len(fit), CHUNK_BLOCKS):
-        stop = min(start + CHUNK_BLOCKS, len(fit))
         first = plain(0)
         for index in range(len(starts) - 1):
             tree = nodes[starts[index] : starts[index + 1]]
             end = first + (len(tree) + 1) // 2 * n_ridges
-            for block in range(start, stop):
-                store(places, block, 0)
-            route(tree, plain(0), len(tree), rows.x, places, start, stop)
-            tree_values(activation, ridges, first, end, places, rows.z, values, start, stop)
-            add_values(values, 1.0, fit, start, stop)
+            tree_values(tree, ridges, first, end, rows, start, routes, values)
+            add_values(values, 1.0, fit, start)
             first = end
 
 
@@ -110,13 +125,12 @@ def sum_trees(description: Description, forest: Forest, rows: Rows) -> np.ndarra
     n_leaves = (len(forest.nodes) + description.n_trees) // 2
     fit = aligned_zeros((len(rows.z),), np.float64)
     _add_forest(
-        ACTIVATIONS.index(description.activation),
         description.n_ridges,
         forest.nodes,
         forest.starts,
         rows,
-        empty_ridges(n_leaves * description.n_ridges, description.n_smooth),
-        aligned_zeros((len(rows.z),), np.uint8),
+        empty_ridges(n_leaves * description.n_ridges, description),
+        empty_routes(np.diff(forest.starts).max()),
         aligned_zeros((2 * CHUNK_BLOCKS,), np.float32),
         fit,
     )

@@ -2,7 +2,8 @@
 
 A node's left child is the next row and its subtree is a run of rows, so the depths alone give
 the structure. From `RIDGES` on, a leaf's row holds each ridge's outer weight, offset and slopes
-(the paper's beta, b and omega), then the leaf's rotation matrix if the prior has one.
+(the paper's beta, b and omega), then the leaf's rotation matrix if the prior has one. In
+the same place a label rule holds its sides: a bit for each training label, set if it goes left.
 """
 
 from typing import Any, NamedTuple
@@ -15,11 +16,12 @@ from numba.extending import intrinsic
 from pymc_ridgebart.compute.compiled import inline
 
 DEPTH, COLUMN, KIND, CUT, RIDGES = range(5)  # Fields of a node. A label rule's CUT is its seed.
+SIDES = RIDGES
+SIDES_PER_WORD = 48  # Whole numbers of this many bits are exact in float64.
 OUTER, OFFSET, SLOPES = range(3)  # Fields of a ridge.
 MISSING_RIGHT, MISSING_LEFT, LABEL = range(3)  # Kinds of rule.
 LEAF = -1.0  # The COLUMN of a leaf.
 
-# A row's place in a tree is kept in one byte.
 MAX_NODES = 255
 MAX_LEAVES = (MAX_NODES + 1) // 2
 

@@ -10,10 +10,12 @@ import numpy as np
 
 from pymc_ridgebart.compute.compiled import inline, inner
 from pymc_ridgebart.compute.lanes import Vector, load, multiply_add, repeat, store
+from pymc_ridgebart.forest.activations import ACTIVATIONS
+from pymc_ridgebart.forest.description import Description
 from pymc_ridgebart.forest.nodes import OFFSET, OUTER, SLOPES, is_leaf, ridge_start
 from pymc_ridgebart.forest.routing import next_block
 
-PLACE, N_ACTIVE = range(2)
+NODE, N_ACTIVE, ACTIVATION = 0, 1, -1
 _HELD = 2
 _PADDING = 2  # Zero slopes after the last, which fill up a pair or a triple.
 
@@ -35,21 +37,28 @@ class Ridges(NamedTuple):
     weights
         float32: `OUTER`, `OFFSET`, then the slopes that are not zero.
     indices
-        int32: the leaf's `PLACE` in its tree, `N_ACTIVE`, then each slope's column of Z.
+        int32: the leaf's `NODE`, `N_ACTIVE`, each slope's column of Z, and last its `ACTIVATION`.
+    activation
+        The forest's.
     """
 
     weights: np.ndarray
     indices: np.ndarray
+    activation: int
 
 
-def empty_ridges(count: int, n_smooth: int) -> Ridges:
+def empty_ridges(count: int, description: Description) -> Ridges:
     """Make room for ``count`` ridges."""
-    shape = (count, SLOPES + n_smooth + _PADDING)
-    return Ridges(np.zeros(shape, np.float32), np.zeros(shape, np.int32))
+    width = SLOPES + description.n_smooth + _PADDING
+    return Ridges(
+        np.zeros((count, width), np.float32),
+        np.zeros((count, width + 1), np.int32),
+        ACTIVATIONS.index(description.activation),
+    )
 
 
 @inner
-def list_leaf(leaf: np.ndarray, place: int, n_ridges: int, ridges: Ridges, slot: int) -> None:
+def list_leaf(leaf: np.ndarray, node: int, n_ridges: int, ridges: Ridges, slot: int) -> None:
     """Write a leaf's ridges to ``ridges``, from ``slot`` on."""
     n_smooth = ridges.weights.shape[1] - SLOPES - _PADDING
     for ridge in range(n_ridges):
@@ -61,7 +70,8 @@ def list_leaf(leaf: np.ndarray, place: int, n_ridges: int, ridges: Ridges, slot:
             end += source[SLOPES + column] != 0
         weights[end] = weights[end + 1] = 0.0
         weights[OUTER], weights[OFFSET] = source[OUTER], source[OFFSET]
-        indices[PLACE], indices[N_ACTIVE] = place, end - SLOPES
+        indices[NODE], indices[N_ACTIVE] = node, end - SLOPES
+        indices[ACTIVATION] = ridges.activation
 
 
 @inner
@@ -80,7 +90,6 @@ def _add_up_rest(
     indices: np.ndarray,
     z: np.ndarray,
     blocks: int,
-    start: int,
     rest: np.ndarray,
 ) -> None:
     offset = repeat(weights[OFFSET])
@@ -89,29 +98,27 @@ def _add_up_rest(
         columns = indices[term], indices[term + 1], indices[term + 2]
         remaining = blocks
         while remaining:
-            block, remaining = next_block(remaining, start)
-            value = offset if term == SLOPES + _HELD else load(rest, block - start)
+            block, remaining = next_block(remaining)
+            value = offset if term == SLOPES + _HELD else load(rest, block)
             value = multiply_add(load(z, (block, columns[0])), slopes[0], value)
             value = multiply_add(load(z, (block, columns[1])), slopes[1], value)
-            store(rest, block - start, multiply_add(load(z, (block, columns[2])), slopes[2], value))
+            store(rest, block, multiply_add(load(z, (block, columns[2])), slopes[2], value))
 
 
 @inline
-def prepare_line(
-    ridges: Ridges, slot: int, z: np.ndarray, blocks: int, start: int, rest: np.ndarray
-) -> Line:
-    """Get ready to call `line_value` on the blocks that `blocks_at` found. ``rest`` is scratch."""
+def prepare_line(ridges: Ridges, slot: int, z: np.ndarray, blocks: int, rest: np.ndarray) -> Line:
+    """Get ready to call `line_value` on some blocks of a chunk. ``rest`` is scratch."""
     weights, indices = ridges.weights[slot], ridges.indices[slot]
     has_rest = indices[N_ACTIVE] > _HELD
     if has_rest:
-        _add_up_rest(weights, indices, z, blocks, start, rest)
+        _add_up_rest(weights, indices, z, blocks, rest)
     slopes, columns = (weights[SLOPES], weights[SLOPES + 1]), (indices[SLOPES], indices[SLOPES + 1])
     return Line(weights[OFFSET], slopes, columns, has_rest)
 
 
 @inline
-def line_value(line: Line, z: np.ndarray, block: int, start: int, rest: np.ndarray) -> Vector:
+def line_value(line: Line, z: np.ndarray, block: int, rest: np.ndarray) -> Vector:
     """Return the argument of a ridge's activation at a block of rows."""
-    value = load(rest, block - start) if line.has_rest else repeat(line.offset)
+    value = load(rest, block) if line.has_rest else repeat(line.offset)
     value = multiply_add(load(z, (block, line.columns[0])), line.slopes[0], value)
     return multiply_add(load(z, (block, line.columns[1])), line.slopes[1], value)

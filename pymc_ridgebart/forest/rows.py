@@ -6,19 +6,36 @@ import numpy as np
 
 from pymc_ridgebart.compute.lanes import LANES, aligned_zeros
 from pymc_ridgebart.forest.description import Column, Description
+from pymc_ridgebart.forest.ordering import similarity_key
 
+CHUNK_BLOCKS = LANES  # One vector holds a bound for each block, and one word a bit for each.
+LOW, HIGH, WHOLE = range(3)
+N_KNOWN, N_UNSEEN, FIRST_KEY, LABEL_FIELDS = range(4)
 # Far enough out to mean "beyond every cut", near enough that a ridge stays finite in float32.
 _FARTHEST = 1e25
 
 
 class Rows(NamedTuple):
-    """X as (column, block, lane) and Z as (block, column, lane), padded with zeros.
+    """The rows, with the last one repeated to fill its block.
 
-    A rule reads one column of X, and a ridge reads all of Z, which has at least one for its
-    padding to read. A label column holds the bits of each label's 32-bit key.
+    Attributes
+    ----------
+    x
+        (column, block, lane): what rules read. A label is its *level*: its position among the
+        training labels' keys, or after them if training never saw it.
+    bounds
+        (column, chunk, `LOW` or `HIGH`, block): each block's range, infinite if it has a NaN.
+        The layer `WHOLE` starts with the chunk's.
+    labels
+        int64: `LABEL_FIELDS` for each column, then the keys of the unseen labels, which start at
+        a column's `FIRST_KEY`.
+    z
+        (block, column, lane): what ridges read. It has at least one column, for padding to read.
     """
 
     x: np.ndarray
+    bounds: np.ndarray
+    labels: np.ndarray
     z: np.ndarray
 
 
@@ -32,24 +49,66 @@ def label_keys(codes: np.ndarray) -> np.ndarray:
     return (state >> np.uint64(32)).astype(np.uint32)
 
 
+def label_levels(column: Column, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each label's level, and the keys of those that training never saw."""
+    keys, known = label_keys(codes), column.key_array
+    levels = np.searchsorted(known, keys)
+    is_unseen = np.append(known, -1)[levels] != keys
+    unseen, among_unseen = np.unique(keys[is_unseen], return_inverse=True)
+    levels[is_unseen] = len(known) + among_unseen
+    return levels, unseen
+
+
 def _scaled(values: np.ndarray, column: Column) -> np.ndarray:
-    if column.kind == "label":
-        return label_keys(values).view(np.float32)
     return np.clip((values - column.centre) / column.scale, -_FARTHEST, _FARTHEST)
+
+
+def _inputs(description: Description, x: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Return what rules and ridges read, each as (column, row), and `Rows.labels`."""
+    columns = description.x.columns
+    for_rules = np.empty((len(columns), len(x)), np.float32)
+    fields, keys, first = np.zeros((len(columns), LABEL_FIELDS), np.int64), [], 0
+    for position, column in enumerate(columns):
+        if column.kind == "label":
+            for_rules[position], unseen = label_levels(column, x[:, position])
+            fields[position] = len(column.keys), len(unseen), fields.size + first
+            keys.append(unseen)
+            first += len(unseen)
+        else:
+            for_rules[position] = _scaled(x[:, position], column)
+    for_ridges = np.zeros((max(description.n_smooth, 1), len(x)), np.float32)
+    for position, column in enumerate(description.z.columns[: description.n_smooth]):
+        for_ridges[position] = _scaled(z[:, position], column)
+    return for_rules, for_ridges, np.concatenate([fields.ravel(), *keys], dtype=np.int64)
+
+
+def _lay_out(for_rules: np.ndarray, for_ridges: np.ndarray, labels: np.ndarray) -> Rows:
+    n_columns, n_rows = for_rules.shape
+    n_blocks = -(-n_rows // LANES)
+    n_chunks = -(-n_blocks // CHUNK_BLOCKS)
+    padded = np.minimum(np.arange(n_blocks * LANES), n_rows - 1).reshape(n_blocks, LANES)
+    x = aligned_zeros((n_columns, n_blocks), np.float32)
+    z = aligned_zeros((n_blocks, len(for_ridges)), np.float32)
+    x[:], z[:] = for_rules[:, padded], for_ridges[:, padded].swapaxes(0, 1)
+    bounds = aligned_zeros((n_columns, n_chunks, 3), np.float32)
+    blocks = np.minimum(np.arange(n_chunks * CHUNK_BLOCKS), n_blocks - 1).reshape(n_chunks, -1)
+    bounds[:, :, LOW] = np.nan_to_num(x.min(-1), nan=-np.inf)[:, blocks]
+    bounds[:, :, HIGH] = np.nan_to_num(x.max(-1), nan=np.inf)[:, blocks]
+    bounds[:, :, WHOLE, LOW] = bounds[:, :, LOW].min(-1)
+    bounds[:, :, WHOLE, HIGH] = bounds[:, :, HIGH].max(-1)
+    return Rows(x, bounds, labels, z)
 
 
 def prepare_rows(description: Description, x: np.ndarray, z: np.ndarray) -> Rows:
     """Lay out float64 matrices that have the description's columns, in its order."""
-    n_rows = len(x)
-    n_blocks = -(-n_rows // LANES)
-    rows = Rows(
-        aligned_zeros((len(description.x.columns), n_blocks), np.float32),
-        aligned_zeros((n_blocks, max(description.n_smooth, 1)), np.float32),
-    )
-    for position, column in enumerate(description.x.columns):
-        rows.x[position].reshape(-1)[:n_rows] = _scaled(x[:, position], column)
-    padded = np.zeros(n_blocks * LANES, np.float32)
-    for position, column in enumerate(description.z.columns[: description.n_smooth]):
-        padded[:n_rows] = _scaled(z[:, position], column)
-        rows.z[:, position] = padded.reshape(n_blocks, LANES)
-    return rows
+    return _lay_out(*_inputs(description, x, z))
+
+
+def arrange_rows(description: Description, x: np.ndarray, z: np.ndarray) -> tuple[Rows, np.ndarray]:
+    """Do `prepare_rows` in the order that is fastest to evaluate, and say where each row went."""
+    for_rules, for_ridges, labels = _inputs(description, x, z)
+    keys = [similarity_key(for_rules)]
+    if description.n_labels.max() > LANES:  # Routing is fastest where levels are consecutive.
+        keys.append(for_rules[description.n_labels.argmax()])
+    order = np.lexsort(keys)
+    return _lay_out(for_rules[:, order], for_ridges[:, order], labels), np.argsort(order)

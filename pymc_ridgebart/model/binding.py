@@ -11,13 +11,12 @@ from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import graph_inputs
 
 from pymc_ridgebart.forest.nodes import Forest
-from pymc_ridgebart.forest.ordering import similar_rows_together
-from pymc_ridgebart.forest.rows import Rows, prepare_rows
-from pymc_ridgebart.forest.storage import ForestFormatError, unpack
+from pymc_ridgebart.forest.rows import Rows, arrange_rows
+from pymc_ridgebart.forest.storage import unpack
 from pymc_ridgebart.model.containers import same_values
 from pymc_ridgebart.model.data import as_given, current_value
 from pymc_ridgebart.model.distribution import is_forest
-from pymc_ridgebart.model.ops import evaluations
+from pymc_ridgebart.model.ops import evaluations, starting_vector
 from pymc_ridgebart.prior.forest import ForestPrior
 
 
@@ -111,7 +110,7 @@ class Binding:
             )
 
     def training_rows(self) -> tuple[Rows, np.ndarray, bool]:
-        """Return the rows as the sampler sorts them, the order, and if the transform has them."""
+        """Return what `arrange_rows` does, and whether the transform has the same rows."""
         contents = self._contents()
         if any(map(operator.is_not, contents, self._first_contents)):  # A step that is reused.
             self._first_contents = contents
@@ -122,8 +121,7 @@ class Binding:
             for own, other in zip(arrays, self._arrays(self._transform.data), strict=True)
         )
         x, z = self.evaluation.encode(self.prior.description, *arrays)
-        order = similar_rows_together(x)
-        return prepare_rows(self.prior.description, x[order], z[order]), order, in_transform
+        return *arrange_rows(self.prior.description, x, z), in_transform
 
     def is_start(self, vector: np.ndarray) -> bool:
         """Tell the default starting forest from one that the user gave."""
@@ -131,15 +129,4 @@ class Binding:
 
     def read_forests(self, vector: np.ndarray) -> list[Forest]:
         """Unpack a vector that a chain is to go on from."""
-        cure = (
-            f"The starting value of '{self.name}_forest' is not a forest of this model. Start "
-            "from a whole draw of a model with the same data and options, or leave it out of "
-            "initvals."
-        )
-        try:
-            description, forests = unpack(vector, self.prior.description)
-        except ForestFormatError as error:
-            raise ValueError(f"{cure} ({error})") from error
-        if description != self.prior.description or not all(map(self.prior.allows, forests)):
-            raise ValueError(cure)
-        return forests
+        return unpack(starting_vector(vector, self.prior), self.prior.description)[1]

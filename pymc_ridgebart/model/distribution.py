@@ -14,6 +14,7 @@ from pymc_ridgebart.model.compat import called_from, random_seed
 from pymc_ridgebart.model.extent import Extent
 from pymc_ridgebart.model.ops import (
     WRONG_SAMPLER,
+    AdoptForest,
     DrawForest,
     DropFit,
     EvaluateForest,
@@ -74,13 +75,15 @@ class WithFit(Transform):
     ndim_supp = 1
 
     def __init__(
-        self, length: int, evaluation: EvaluateForest, data: list[Any], extent: Extent
+        self, prior: ForestPrior, evaluation: EvaluateForest, data: list[Any], extent: Extent
     ) -> None:
         self.evaluation, self.data, self.extent = evaluation, data, extent
-        self._drop_fit = DropFit(length, tuple(map(storage_token, data)))
+        self._drop_fit = DropFit(prior.packer.length, tuple(map(storage_token, data)))
+        self._adopt = AdoptForest(prior)
 
     def forward(self, value: Any, *inputs: Any) -> pt.TensorVariable:
         """Append the fit."""
+        value = self._adopt(value)
         return pt.concatenate([value, self.evaluation(value, *self.data).ravel()])
 
     def backward(self, value: Any, *inputs: Any) -> pt.TensorVariable:

@@ -18,11 +18,12 @@ from pytensor.tensor.rewriting.basic import register_specialize
 
 from pymc_ridgebart.forest.evaluation import evaluate
 from pymc_ridgebart.forest.rows import prepare_rows
-from pymc_ridgebart.forest.storage import unpack
+from pymc_ridgebart.forest.storage import ForestFormatError, unpack
 from pymc_ridgebart.inputs.encoding import encode_tables
 from pymc_ridgebart.inputs.tables import read_table
 from pymc_ridgebart.model.compat import PortableOp
 from pymc_ridgebart.model.data import as_given, as_plain_tensor
+from pymc_ridgebart.prior.adoption import adopt
 from pymc_ridgebart.prior.forest import ForestPrior
 
 WRONG_SAMPLER = (
@@ -77,6 +78,29 @@ class DrawForest(_ForestOp):
     def output_shape(self, node: Any, input_shapes: list[Any]) -> tuple[Any, ...]:
         """Return the length of this prior's vectors."""
         return (pt.constant(self.prior.packer.length, dtype="int64"),)
+
+
+class AdoptForest(DrawForest):
+    """A user's starting forest, in the layout of this prior."""
+
+    def compute(self, *inputs: np.ndarray) -> np.ndarray:
+        """Convert the vector."""
+        return starting_vector(inputs[0], self.prior).copy()
+
+
+def starting_vector(vector: np.ndarray, prior: ForestPrior) -> np.ndarray:
+    """Do `adopt`, and refuse what it cannot convert."""
+    cure = (
+        "The starting value of a RidgeBART's forest is not a forest of this model. Start from a "
+        "whole draw of a model with the same data and options, or leave it out of initvals."
+    )
+    try:
+        adopted = adopt(vector, prior)
+    except ForestFormatError as error:
+        raise ValueError(f"{cure} ({error})") from error
+    if adopted is None:
+        raise ValueError(cure)
+    return adopted
 
 
 class EvaluateForest(_ForestOp):

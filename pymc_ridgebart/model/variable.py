@@ -274,7 +274,7 @@ def RidgeBART(
     evaluation = EvaluateForest(outputs, names)
     keep_exact(data, model)
     extent = Extent(description, x_for_rules, z, checked.column_weights)
-    transform = WithFit(prior.packer.length, evaluation, data, extent)
+    transform = WithFit(prior, evaluation, data, extent)
     forest = model.register_rv(
         ForestRV.from_prior(prior), f"{name}_forest", default_transform=transform
     )

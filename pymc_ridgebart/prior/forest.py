@@ -14,8 +14,6 @@ from pymc_ridgebart.forest.evaluation import evaluate
 from pymc_ridgebart.forest.nodes import (
     COLUMN,
     DEPTH,
-    KIND,
-    LABEL,
     LEAF,
     MAX_LEAVES,
     MAX_NODES,
@@ -25,7 +23,7 @@ from pymc_ridgebart.forest.nodes import (
     depth_after_leaf,
     ridge_start,
 )
-from pymc_ridgebart.forest.rows import Rows, label_keys, prepare_rows
+from pymc_ridgebart.forest.rows import Rows, prepare_rows
 from pymc_ridgebart.forest.storage import N_PROBES, Packer, probe_positions, probe_values
 from pymc_ridgebart.prior.ridges import RidgePrior, draw_ridges
 from pymc_ridgebart.prior.rules import RulePrior, draw_rule, split_chance
@@ -123,16 +121,10 @@ class ForestPrior:
         z: np.ndarray,
         options: PriorOptions,
     ) -> "ForestPrior":
-        """Build the prior for training rows, which give it their labels and varying columns."""
-        keys, weights = [], options.column_weights.astype(np.float64)
-        for position, column in enumerate(description.x.columns):
-            distinct = np.unique(x[:, position])  # All NaNs count as one value.
-            keys.append(np.unique(label_keys(distinct if column.kind == "label" else distinct[:0])))
-            weights[position] *= len(distinct) > 1
-        bounds = np.cumsum([len(keys) + 1, *map(len, keys)])
-        rules = RulePrior(
-            split_chances(options.alpha, options.beta), np.concatenate([bounds, *keys], dtype="i8")
-        )
+        """Build the prior for training rows, which tell it the columns that vary."""
+        # All NaNs count as one value.
+        weights = options.column_weights * [len(np.unique(values)) > 1 for values in x.T]
+        rules = RulePrior(split_chances(options.alpha, options.beta), description.n_labels)
         ridges = RidgePrior(
             ACTIVATIONS.index(description.activation),
             description.n_ridges,
@@ -170,14 +162,10 @@ class ForestPrior:
         inclusion = np.full(n_smooth, mean_inclusion(n_smooth) if self.description.sparse else 1.0)
         return np.concatenate([[1.0, 1.0], self.column_probabilities, inclusion])
 
-    def allows(self, forest: Forest) -> bool:
-        """Tell whether a forest with this description is one that the sampler can hold."""
-        rules = forest.nodes[forest.nodes[:, COLUMN] != LEAF]
-        on_labels = np.array([column.kind == "label" for column in self.description.x.columns])
-        kinds_agree = np.array_equal(
-            on_labels[rules[:, COLUMN].astype(int)], rules[:, KIND] == LABEL
-        )
-        return kinds_agree and len(forest.nodes) - len(rules) <= self.max_leaves
+    def allows(self, nodes: np.ndarray) -> bool:
+        """Tell whether the sampler has room for one output's nodes."""
+        n_leaves = int(np.count_nonzero(nodes[:, COLUMN] == LEAF))
+        return n_leaves <= self.max_leaves and self.packer.spare_slots(nodes) >= 0
 
     def draw_forest(self, rng: np.random.Generator) -> Forest:
         """Draw one output's forest. Starting again when it overflows keeps the draw exact."""
@@ -187,7 +175,7 @@ class ForestPrior:
                 shared[:] = 0
                 draw_shared(self.column_probabilities, shared, lend(rng))
             forest = self._grow(self.rules, shared, self.tau * shared[TAU_FACTOR], rng)
-            if forest is not None:
+            if forest is not None and self.allows(forest.nodes):
                 return forest
         raise ValueError(
             f"max_leaves={self.max_leaves} is too small for the prior: {_MOST_ATTEMPTS} draws "
@@ -197,14 +185,18 @@ class ForestPrior:
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         """Draw a stored vector."""
         forests = [self.draw_forest(rng) for _ in range(self.description.n_outputs)]
-        return self._pack(forests, rng.random())
+        return self.pack(forests, rng.random())
+
+    def stumps(self) -> Forest:
+        """Return the forest where chains start: single leaves, with outer weights of zero."""
+        rules = self.rules._replace(split_chances=np.zeros(1))
+        forest = self._grow(rules, self.central_shared(), 0.0, np.random.default_rng(0))
+        assert forest is not None
+        return forest
 
     def start(self) -> np.ndarray:
-        """Return the vector where chains start: single leaves, with outer weights of zero."""
-        stumps = self.rules._replace(split_chances=np.zeros(1))
-        forest = self._grow(stumps, self.central_shared(), 0.0, np.random.default_rng(0))
-        assert forest is not None
-        return self._pack([forest] * self.description.n_outputs, 0.0)
+        """Return `stumps` as a stored vector."""
+        return self.pack([self.stumps()] * self.description.n_outputs, 0.0)
 
     def _grow(
         self, rules: RulePrior, shared: np.ndarray, tau: float, rng: np.random.Generator
@@ -216,6 +208,7 @@ class ForestPrior:
             return None
         return Forest(nodes[: starts[-1]], starts, shared)
 
-    def _pack(self, forests: list[Forest], turn: float) -> np.ndarray:
+    def pack(self, forests: list[Forest], turn: float) -> np.ndarray:
+        """Return the stored vector of one forest per output."""
         values = evaluate(self.description, forests, self.probe_rows, N_PROBES)
         return self.packer.pack(forests, probe_values(values), turn)

@@ -15,10 +15,11 @@ from pymc_ridgebart.forest.nodes import (
     MISSING_LEFT,
     MISSING_RIGHT,
     PROBABILITIES,
+    SIDES,
+    SIDES_PER_WORD,
     is_leaf,
     parent,
 )
-from pymc_ridgebart.forest.routing import label_goes_left
 
 _MANY_LEVELS = 54  # From here on, the chance that a coin sends all levels one way rounds to 0.
 
@@ -30,24 +31,12 @@ class RulePrior(NamedTuple):
     ----------
     split_chances
         By depth: the probability that a node splits, if any column can split it.
-    levels
-        int64: for ``p`` columns, ``p + 1`` positions in this same array, then the keys of the
-        labels. Column ``j`` has the labels ``levels[levels[j] : levels[j + 1]]``: none if it is
-        numeric.
+    n_labels
+        int64, by column: its number of labels, or 0 if it is numeric.
     """
 
     split_chances: np.ndarray
-    levels: np.ndarray
-
-
-@inline
-def _n_columns(prior: RulePrior) -> int:
-    return prior.levels[0] - 1
-
-
-@inline
-def _has_labels(prior: RulePrior, column: int) -> bool:
-    return prior.levels[column + 1] > prior.levels[column]
+    n_labels: np.ndarray
 
 
 @inner
@@ -65,54 +54,79 @@ def cut_range(tree: np.ndarray, node: int, column: int) -> tuple[float, float]:
     return low, high
 
 
+@inline
+def _all_labels(n_labels: int, word: int) -> int:
+    """Return a bit for each of a column's labels in one word of a rule's sides."""
+    return (1 << min(n_labels - word * SIDES_PER_WORD, SIDES_PER_WORD)) - 1
+
+
+@inline
+def _n_words(n_labels: int) -> int:
+    return -(-n_labels // SIDES_PER_WORD)
+
+
 @inner
-def _reaches(tree: np.ndarray, node: int, column: int, key: int) -> bool:
+def _reaching(tree: np.ndarray, node: int, column: int, n_labels: int, word: int) -> int:
+    """Return a bit for each label of one word that reaches a node."""
+    labels = _all_labels(n_labels, word)
     while node > 0:
         above = parent(tree, node)
-        on_column = tree[above, COLUMN] == column
-        if on_column and label_goes_left(key, tree[above, CUT]) != (node == above + 1):
-            return False
+        if tree[above, COLUMN] == column:
+            sides = int(tree[above, SIDES + word])
+            labels &= sides if node == above + 1 else ~sides
         node = above
-    return True
+    return labels
 
 
 @inner
 def _count_levels(prior: RulePrior, tree: np.ndarray, node: int, column: int, enough: int) -> int:
-    count = 0
-    for level in range(prior.levels[column], prior.levels[column + 1]):
-        count += _reaches(tree, node, column, prior.levels[level])
-        if count == enough:
-            break
+    count, n_labels = 0, prior.n_labels[column]
+    for word in range(_n_words(n_labels)):
+        labels = _reaching(tree, node, column, n_labels, word)
+        while labels:
+            count, labels = count + 1, labels & (labels - 1)
+            if count == enough:
+                return count
     return count
 
 
 @inner
 def _divides_levels(prior: RulePrior, tree: np.ndarray, node: int) -> bool:
     """Tell whether a label rule leaves neither side without a level."""
-    column, sides = int(tree[node, COLUMN]), 0
-    for level in range(prior.levels[column], prior.levels[column + 1]):
-        key = prior.levels[level]
-        if _reaches(tree, node, column, key):
-            sides |= 1 if label_goes_left(key, tree[node, CUT]) else 2
-            if sides == 3:
-                return True
+    column, left, right = int(tree[node, COLUMN]), 0, 0
+    for word in range(_n_words(prior.n_labels[column])):
+        labels = _reaching(tree, node, column, prior.n_labels[column], word)
+        left |= labels & int(tree[node, SIDES + word])
+        right |= labels & ~int(tree[node, SIDES + word])
+        if left and right:
+            return True
     return False
+
+
+@inline
+def can_split(prior: RulePrior, tree: np.ndarray, node: int, column: int) -> bool:
+    """Tell whether a column is numeric, or has two labels that reach a node."""
+    return not prior.n_labels[column] or _count_levels(prior, tree, node, column, plain(2)) == 2
 
 
 @inline
 def _column_weight(
     prior: RulePrior, shared: np.ndarray, tree: np.ndarray, node: int, column: int
 ) -> float:
-    if _has_labels(prior, column) and _count_levels(prior, tree, node, column, plain(2)) < 2:
-        return 0.0
-    return shared[PROBABILITIES + column]
+    return shared[PROBABILITIES + column] if can_split(prior, tree, node, column) else 0.0
+
+
+@inline
+def draw_seed(rng: np.random.Generator) -> float:
+    """Draw the seed of a label rule's coin."""
+    return math.floor(rng.random() * 2.0**32)
 
 
 @inner
 def available_weight(prior: RulePrior, shared: np.ndarray, tree: np.ndarray, node: int) -> float:
     """Return the total probability of the columns that can still split a node."""
     weight = 0.0
-    for column in range(_n_columns(prior)):
+    for column in range(len(prior.n_labels)):
         weight += _column_weight(prior, shared, tree, node, column)
     return weight
 
@@ -120,7 +134,7 @@ def available_weight(prior: RulePrior, shared: np.ndarray, tree: np.ndarray, nod
 @inner
 def split_chance(prior: RulePrior, shared: np.ndarray, tree: np.ndarray, node: int) -> float:
     """Return the probability that a node splits, given the rules above it."""
-    for column in range(_n_columns(prior)):
+    for column in range(len(prior.n_labels)):
         if _column_weight(prior, shared, tree, node, column) > 0:
             return prior.split_chances[int(tree[node, DEPTH])]
     return 0.0
@@ -133,7 +147,7 @@ def draw_rule(
     """Give a node whose `split_chance` is positive a rule from the prior."""
     remaining = rng.random() * available_weight(prior, shared, tree, node)
     chosen = 0
-    for column in range(_n_columns(prior)):
+    for column in range(len(prior.n_labels)):
         weight = _column_weight(prior, shared, tree, node, column)
         if weight > 0:
             chosen = column
@@ -141,10 +155,13 @@ def draw_rule(
             if remaining < 0:
                 break
     tree[node, COLUMN] = chosen
-    if _has_labels(prior, chosen):
-        tree[node, KIND] = LABEL
+    n_labels = prior.n_labels[chosen]
+    if n_labels > 0:
+        tree[node, KIND], tree[node, CUT] = LABEL, draw_seed(rng)
         while True:
-            tree[node, CUT] = math.floor(rng.random() * 2.0**32)
+            for word in range(_n_words(n_labels)):
+                tosses = int(rng.random() * 2.0**SIDES_PER_WORD)
+                tree[node, SIDES + word] = tosses & _all_labels(n_labels, word)
             if _divides_levels(prior, tree, node):
                 return
     low, high = cut_range(tree, node, chosen)
@@ -156,7 +173,7 @@ def draw_rule(
 def _rule_density(prior: RulePrior, shared: np.ndarray, tree: np.ndarray, node: int) -> float:
     """Return the density with which `draw_rule` gives a node its rule."""
     column = int(tree[node, COLUMN])
-    if _has_labels(prior, column):
+    if prior.n_labels[column]:
         if not _divides_levels(prior, tree, node):
             return 0.0
         count = _count_levels(prior, tree, node, column, plain(_MANY_LEVELS))

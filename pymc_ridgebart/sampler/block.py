@@ -6,12 +6,18 @@ from pymc_ridgebart.compute.compiled import entry, inner, pasted, plain
 from pymc_ridgebart.compute.lanes import LANES, store
 from pymc_ridgebart.compute.randomness import Loan, borrow
 from pymc_ridgebart.forest.nodes import copy_nodes, copy_values
-from pymc_ridgebart.forest.ridges import list_tree
-from pymc_ridgebart.forest.routing import route
 from pymc_ridgebart.sampler.moves.forces import Glide
 from pymc_ridgebart.sampler.moves.glide import run_glide
 from pymc_ridgebart.sampler.moves.shared import update_shared
-from pymc_ridgebart.sampler.state import Backup, Memory, Pass, Settings, Trees
+from pymc_ridgebart.sampler.state import (
+    ADD_TO_FIT,
+    Backup,
+    Memory,
+    Pass,
+    Settings,
+    Trees,
+    list_trees,
+)
 from pymc_ridgebart.sampler.team import run_pass
 from pymc_ridgebart.sampler.update import update_tree
 
@@ -19,20 +25,18 @@ from pymc_ridgebart.sampler.update import update_tree
 @inner
 def _copy_trees(visited: np.ndarray, source: Trees | Backup, target: Trees | Backup) -> None:
     copy_values(source.shared, target.shared)
+    copy_values(source.spare, target.spare)
     for index in visited:
         target.sizes[index] = source.sizes[index]
         copy_nodes(source.nodes[index], 0, source.sizes[index], target.nodes[index], 0)
 
 
 @pasted
-def _add_trees(trees: Trees, visited: np.ndarray, sign: int, n_ridges: int, work: Pass) -> None:
-    plan, slot = work.plan[0], plain(0)
-    for position, index in enumerate(visited):
-        slot = list_tree(trees.nodes[index, : trees.sizes[index]], n_ridges, work.ridges, slot)
-        work.listed[position, 0], work.listed[position, 1] = trees.homes[index], slot
-    plan.sign, plan.n_listed = sign, len(visited)
-    run_pass(work, trees.nodes[-1])
-    plan.sign = 0
+def _add_trees(trees: Trees, visited: np.ndarray, sign: int, work: Pass) -> None:
+    list_trees(trees, visited, work)
+    work.plan[0].task, work.plan[0].sign = ADD_TO_FIT, sign
+    run_pass(work)
+    work.plan[0].n_listed = 0
 
 
 @entry
@@ -51,8 +55,8 @@ def run_block(
     random.
     """
     rng = borrow(loan)
-    trees, backup, work, candidates, level, fit, counts = memory
-    n_trees, n_ridges = len(backup.sizes), settings.ridges.n_ridges
+    trees, backup, work, _, level, fit, _ = memory
+    n_trees = len(backup.sizes)
     visited = visits[:n_trees]
     _copy_trees(visited, trees, backup)
     # A block of all trees adds them up afresh, so rounding never accumulates.
@@ -64,26 +68,15 @@ def run_block(
             )
             work.fit[block, lane] = fit[block, lane] if partial else 0.0
     if partial:
-        _add_trees(trees, visited, plain(-1), n_ridges, work)
+        _add_trees(trees, visited, plain(-1), work)
 
-    spare_nodes = 2 * settings.max_leaves - n_trees
-    for index in range(n_trees):
-        spare_nodes -= trees.sizes[index]
-        backup.rerouted[index] = False
-    work.plan[0].previous_end = 0
     for position in range(len(visits) + 1):
         # About once a sweep, and as likely after the last tree as before the first.
         if settings.ridges.sparse and rng.random() * (n_trees + 1) < 1:
             update_shared(settings, trees, rng)
-        if position == len(visits):
-            break
-        index = visits[position]
-        work.plan[0].previous_is_final = position > len(visits) - len(visited)
-        size = trees.sizes[index]
-        if update_tree(settings, trees, index, spare_nodes, power, work, candidates, counts, rng):
-            backup.rerouted[index] = True
-            spare_nodes -= trees.sizes[index] - size
-    _add_trees(trees, visits[-1:], plain(1), n_ridges, work)
+        if position < len(visits):
+            update_tree(settings, memory, visits[position], power, rng)
+    _add_trees(trees, visited, plain(1), work)
 
     change = 0.0
     for block in range(len(fit)):
@@ -100,35 +93,24 @@ def glide_block(
     settings: Settings,
     memory: Memory,
     glide: Glide,
-    all_trees: np.ndarray,
     step: float,
     loan: Loan,
 ) -> float:
     """Glide, and leave the trees' new sum in ``work.fit``. Return what `run_glide` does."""
     rng = borrow(loan)
     trees, backup, work, _, level, _, _ = memory
-    _copy_trees(all_trees, trees, backup)
+    _copy_trees(trees.indices, trees, backup)
     for block in range(len(level)):
         for lane in range(LANES):
             work.pull[block, lane] = level[block, lane]
     gain = run_glide(settings, trees, work, glide, step, rng)
     for block in range(len(work.fit)):
         store(work.fit, block, 0.0)
-    for index in all_trees:
-        backup.rerouted[index] = False
-    _add_trees(trees, all_trees, plain(1), settings.ridges.n_ridges, work)
+    _add_trees(trees, trees.indices, plain(1), work)
     return gain
 
 
 @entry
-def restore_trees(
-    trees: Trees, backup: Backup, x: np.ndarray, places: np.ndarray, visited: np.ndarray
-) -> None:
-    """Take the visited trees from the backup, and route the rows of those marked."""
+def restore_trees(trees: Trees, backup: Backup, visited: np.ndarray) -> None:
+    """Take the visited trees from the backup."""
     _copy_trees(visited, backup, trees)
-    for index in visited:
-        if backup.rerouted[index]:
-            tree, own = trees.nodes[index, : trees.sizes[index]], places[trees.homes[index]]
-            for block in range(len(own)):
-                store(own, block, 0)
-            route(tree, plain(0), len(tree), x, own, plain(0), len(own))

@@ -1,4 +1,4 @@
-"""The sampler's memory for one forest, and its interface to Python."""
+"""One forest's sampler, as Python drives it."""
 
 from typing import Any
 
@@ -6,20 +6,16 @@ import numba
 import numpy as np
 
 from pymc_ridgebart.compute.compiled import entry, plain
-from pymc_ridgebart.compute.lanes import aligned_zeros
 from pymc_ridgebart.compute.randomness import lend
-from pymc_ridgebart.forest.evaluation import CHUNK_BLOCKS, sum_trees
-from pymc_ridgebart.forest.nodes import MAX_LEAVES, Forest, copy_nodes
-from pymc_ridgebart.forest.ridges import empty_ridges
+from pymc_ridgebart.forest.nodes import Forest, copy_nodes
 from pymc_ridgebart.forest.rows import Rows
 from pymc_ridgebart.prior.forest import ForestPrior
 from pymc_ridgebart.sampler import team
+from pymc_ridgebart.sampler.allocation import allocate, for_helper
 from pymc_ridgebart.sampler.block import glide_block, restore_trees, run_block
 from pymc_ridgebart.sampler.moves import forces
-from pymc_ridgebart.sampler.moves.catalogue import MOVES
-from pymc_ridgebart.sampler.state import PLAN, Backup, Candidates, Memory, Pass, Settings, Trees
+from pymc_ridgebart.sampler.state import Settings
 
-_MOST_SEGMENTS = 64
 _SEGMENTS_PER_THREAD = 4
 _LEAST_SHARED_TREES = 4  # Starting a thread takes about as long as one tree of such a size.
 _FIRST_STEP = 0.1
@@ -27,10 +23,10 @@ _FIRST_STEP = 0.1
 
 @entry
 def _to_model_rows(
-    fit: np.ndarray, order: np.ndarray, loc: float, scale: float, values: np.ndarray
+    fit: np.ndarray, positions: np.ndarray, loc: float, scale: float, values: np.ndarray
 ) -> None:
-    for row in range(len(order)):
-        values[order[row]] = fit[row] * scale + loc
+    for row, position in enumerate(positions):
+        values[row] = fit[position] * scale + loc
 
 
 @entry
@@ -38,15 +34,15 @@ def _from_model_rows(
     anchor: np.ndarray,
     slope: np.ndarray,
     weight: np.ndarray,
-    order: np.ndarray,
+    positions: np.ndarray,
     loc: float,
     scale: float,
     own_weight: np.ndarray,
     level: np.ndarray,
 ) -> None:
-    for row, source in enumerate(order):
-        own_weight[row] = weight[source] * scale * scale
-        level[row] = slope[source] * scale + own_weight[row] * ((anchor[source] - loc) / scale)
+    for row, position in enumerate(positions):
+        own_weight[position] = weight[row] * scale * scale
+        level[position] = slope[row] * scale + own_weight[position] * ((anchor[row] - loc) / scale)
 
 
 @entry
@@ -65,8 +61,8 @@ class ForestChain:
 
     Parameters
     ----------
-    rows
-        The training rows, sorted by ``order``.
+    rows, positions
+        The training rows, from `arrange_rows`.
     chances
         Each move's probability.
 
@@ -84,108 +80,55 @@ class ForestChain:
         output: int,
         forest: Forest,
         rows: Rows,
-        order: np.ndarray,
+        positions: np.ndarray,
         chances: np.ndarray,
         n_particles: int,
         n_threads: int = 1,
     ) -> None:
         description = prior.description
-        self.n_trees, self.order = description.n_trees, order
+        self.n_trees, self._positions = description.n_trees, positions
         self.loc, self.scale = description.loc[output], description.scale[output]
         self.settings = Settings(
             prior.rules,
             prior.ridges,
             prior.column_probabilities,
             prior.tau,
-            prior.max_leaves,
+            description.leaf_length,
+            description.rule_lengths,
             chances,
             n_particles,
             _FIRST_STEP,
         )
-        self.counts = np.zeros((len(MOVES), 3), np.int64)
-        self._allocate(prior, rows, n_particles)
-        self._n_threads = min(n_threads, len(self._work.sums) // _SEGMENTS_PER_THREAD)
+        self._memory = allocate(prior, forest, rows, n_particles)
+        self._work, self.counts = self._memory.work, self._memory.counts
+        n_threads = min(n_threads, len(self._work.sums) // _SEGMENTS_PER_THREAD)
+        self._team = [self._work, *(for_helper(self._work) for _ in range(1, n_threads))]
         self._compiled: dict[Any, Any] = {}
         self._glide: forces.Glide | None = None
-
-        sizes = np.diff(forest.starts)
-        for index, start in enumerate(forest.starts[:-1]):
-            self._backup.nodes[index, : sizes[index]] = forest.nodes[start : start + sizes[index]]
-        self._backup.sizes[:] = sizes
-        self._backup.shared[:] = forest.shared if description.sparse else prior.central_shared()
-        self._backup.rerouted[:] = True
-        self._visited = np.arange(self.n_trees)
-        self.reject()
-
-        self._fit = sum_trees(description, forest, rows)
-        self._memory = Memory(
-            self._trees,
-            self._backup,
-            self._work,
-            self._candidates,
-            self._level,
-            self._fit,
-            self.counts,
-        )
-        self.values = self._proposed = self._in_model_rows(self._fit)
+        self._visited = self._memory.trees.indices
+        self.values = self._proposed = self._in_model_rows(self._memory.fit)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_compiled": {}}
 
-    def _allocate(self, prior: ForestPrior, rows: Rows, n_particles: int) -> None:
-        description, n_trees, n_blocks = prior.description, self.n_trees, len(rows.z)
-        n_ridges, width = description.n_ridges, description.node_width
-        # Room for a proposal that is one leaf too large. Pages never touched cost nothing.
-        tree_leaves = min(MAX_LEAVES, prior.max_leaves - n_trees + 1) + 1
-        n_candidates = tree_leaves * max(n_particles, 2)
-        n_statistics = n_ridges * (n_ridges + 3) // 2
-        n_segments = int(np.clip(n_blocks // (2 * CHUNK_BLOCKS), 1, _MOST_SEGMENTS))
+    def memory(self) -> tuple[Settings, np.ndarray]:
+        """Return what the forest does not tell: tuned settings, and its running sum's rounding."""
+        return self.settings, self._memory.fit
 
-        self._trees = Trees(
-            nodes=np.zeros((n_trees + 1, 2 * tree_leaves, width)),
-            sizes=np.zeros(n_trees, np.int64),
-            homes=np.arange(n_trees + 1),
-            shared=np.zeros(description.n_shared),
-            tally=np.zeros(description.n_shared),
-        )
-        self._backup = Backup(
-            nodes=np.zeros(self._trees.nodes.shape),
-            sizes=np.zeros(n_trees, np.int64),
-            shared=np.zeros(description.n_shared),
-            rerouted=np.zeros(n_trees, bool),
-        )
-        self._candidates = Candidates(
-            leaves=np.zeros((n_candidates, width)),
-            evidence=np.zeros(n_candidates),
-            offers=np.zeros((2 * tree_leaves, 3), np.int64),
-        )
-        n_slots = max(MAX_LEAVES + n_candidates, prior.max_leaves) * n_ridges
-        self._work = Pass(
-            x=rows.x,
-            z=rows.z,
-            places=aligned_zeros((n_trees + 1, n_blocks), np.uint8),
-            weight=aligned_zeros((n_blocks,), np.float32),
-            pull=aligned_zeros((n_blocks,), np.float32),
-            fit=aligned_zeros((n_blocks,), np.float64),
-            ridges=empty_ridges(n_slots, description.n_smooth),
-            plan=np.zeros(1, PLAN),
-            listed=np.zeros((n_trees, 2), np.int64),
-            sums=np.zeros((n_segments, n_candidates, n_statistics)),
-            scratch=aligned_zeros((n_segments, (2 + n_ridges) * CHUNK_BLOCKS), np.float32),
-            signals=aligned_zeros((team.CLAIMS + n_segments,), np.int64),
-        )
-        self._work.plan[["activation", "n_ridges"]] = prior.ridges.activation, n_ridges
-        self._level = aligned_zeros((n_blocks,), np.float64)
+    def recall(self, settings: Settings, fit: np.ndarray) -> None:
+        """Take over what `memory` returned, at the same forest."""
+        self.settings, self._memory.fit[:] = settings, fit
+        self.values = self._in_model_rows(fit)
 
     def _in_model_rows(self, fit: np.ndarray) -> np.ndarray:
-        values = np.empty(len(self.order))
-        _to_model_rows(fit.reshape(-1), self.order, self.loc, self.scale, values)
+        values = np.empty(len(self._positions))
+        _to_model_rows(fit.reshape(-1), self._positions, self.loc, self.scale, values)
         return values
 
     def set_likelihood(self, anchor: np.ndarray, slope: np.ndarray, weight: np.ndarray) -> None:
         """Use the Gaussian whose log has this slope, and curvature ``-weight``, at ``anchor``."""
-        targets = self._work.weight.reshape(-1), self._level.reshape(-1)
-        _from_model_rows(anchor, slope, weight, self.order, self.loc, self.scale, *targets)
+        targets = self._work.weight.reshape(-1), self._memory.level.reshape(-1)
+        _from_model_rows(anchor, slope, weight, self._positions, self.loc, self.scale, *targets)
 
     def propose(
         self, visits: np.ndarray, rng: np.random.Generator, power: float = 1.0
@@ -204,8 +147,8 @@ class ForestChain:
         visits = np.ascontiguousarray(visits, np.int64)
         self._visited = visits[: self.n_trees]
         arguments = self.settings, self._memory, visits, float(power), lend(rng)
-        if self._n_threads > 1 and len(visits) >= _LEAST_SHARED_TREES:
-            with team.helpers(self._work, self._trees.nodes[-1], self._n_threads):
+        if len(self._team) > 1 and len(visits) >= _LEAST_SHARED_TREES:
+            with team.helpers(self._team):
                 return self._run(run_block, arguments)
         return self._run(run_block, arguments)
 
@@ -220,9 +163,9 @@ class ForestChain:
             What the log likelihood must gain for the move to be certain.
         """
         if self._glide is None:  # Large forests never glide, and should not pay for the room.
-            self._glide = forces.empty_glide(self.settings, self._work)
-        self._visited = np.arange(self.n_trees)
-        arguments = self.settings, self._memory, self._glide, self._visited, float(step), lend(rng)
+            self._glide = forces.empty_glide(int(self._work.plan["first_slot"][0]), self._work)
+        self._visited = self._memory.trees.indices
+        arguments = self.settings, self._memory, self._glide, float(step), lend(rng)
         return self._run(glide_block, arguments)
 
     def _run(self, kernel: Any, arguments: tuple[Any, ...]) -> tuple[np.ndarray, float]:
@@ -234,16 +177,16 @@ class ForestChain:
 
     def accept(self) -> None:
         """Keep the proposed block."""
-        self._fit[:] = self._work.fit
+        self._memory.fit[:] = self._work.fit
         self.values = self._proposed
 
     def reject(self) -> None:
         """Undo the proposed block."""
-        restore_trees(self._trees, self._backup, self._work.x, self._work.places, self._visited)
+        restore_trees(self._memory.trees, self._memory.backup, self._visited)
 
     def forest(self) -> Forest:
         """Return a copy of the trees."""
-        nodes, sizes, _, shared, _ = self._trees
+        nodes, sizes, _, shared, _, _ = self._memory.trees
         starts = np.zeros(self.n_trees + 1, np.int64)
         collected = np.empty((sizes.sum(), nodes.shape[2]))
         _collect(nodes, sizes, collected, starts)

@@ -1,51 +1,53 @@
 """The loops over rows.
 
-A tree update reads the rows once. Chunk by chunk, the pass puts the previous tree back into the
-fit, takes this tree out, routes the proposal, and gathers every candidate leaf's statistics. A
-block of 32 rows that holds none of a leaf's rows costs that leaf one comparison.
+An update reads the rows once. Chunk by chunk, its pass puts the tree of the previous update back
+into the pull, takes its own tree out, and gathers what its moves need.
 """
 
 import numpy as np
 
 from pymc_ridgebart.compute.compiled import inline, inner, pasted, plain
-from pymc_ridgebart.compute.lanes import load, multiply_add, prefetch, repeat, store, total, where
+from pymc_ridgebart.compute.lanes import load, multiply_add, prefetch, repeat, store, total
 from pymc_ridgebart.forest.activations import RELU, activate
-from pymc_ridgebart.forest.evaluation import CHUNK_BLOCKS, add_values, tree_values
-from pymc_ridgebart.forest.nodes import MAX_LEAVES, OUTER
-from pymc_ridgebart.forest.ridges import PLACE, line_value, prepare_line
-from pymc_ridgebart.forest.routing import blocks_at, next_block, route
-from pymc_ridgebart.sampler.state import Pass
+from pymc_ridgebart.forest.evaluation import add_ridges, add_values, clear, tree_values
+from pymc_ridgebart.forest.nodes import OUTER
+from pymc_ridgebart.forest.ridges import ACTIVATION, NODE, line_value, prepare_line
+from pymc_ridgebart.forest.routing import enter_chunk, next_block, route, share_at
+from pymc_ridgebart.forest.rows import CHUNK_BLOCKS
+from pymc_ridgebart.sampler.state import ADD_TO_FIT, MEASURE_LEAVES, Pass
 
 _CACHED_BLOCKS = 12_000  # Fewer rows stay in the last cache, where fetching ahead only costs.
 _FETCHED_COLUMNS = 8
 
 
 @inline
-def candidate_slot(candidate: int, n_ridges: int) -> int:
-    """Return the slot of a candidate's first ridge. The previous tree's come before."""
-    return (MAX_LEAVES + candidate) * n_ridges
+def candidate_slot(work: Pass, candidate: int) -> int:
+    """Return the slot of a candidate's first ridge. Those of the listed trees come before."""
+    return work.plan[0].first_slot + candidate * work.plan[0].n_ridges
 
 
 @inline
-def _shift_pull(
-    work: Pass,
-    first: int,
-    end: int,
-    places: np.ndarray,
-    sign: float,
-    values: np.ndarray,
-    start: int,
-    stop: int,
-) -> None:
-    """Account for adding ``sign`` times a tree to the fit."""
-    tree_values(
-        work.plan[0].activation, work.ridges, first, end, places, work.z, values, start, stop
-    )
-    for block in range(start, stop):
+def _shift_pull(work: Pass, values: np.ndarray, sign: float, start: int) -> None:
+    """Account for adding ``sign`` times a chunk of values to the fit."""
+    for block in range(start, min(start + CHUNK_BLOCKS, len(work.pull))):
         change = load(values, block - start) * -sign
         store(
             work.pull, block, multiply_add(change, load(work.weight, block), load(work.pull, block))
         )
+
+
+@inline
+def _add_listed_trees(work: Pass, start: int) -> None:
+    plan, values, first = work.plan[0], work.scratch, plain(0)
+    for entry in range(plan.n_listed):
+        index, size, end = work.listed[entry, 0], work.listed[entry, 1], work.listed[entry, 2]
+        tree = work.nodes[index, :size]
+        tree_values(tree, work.ridges, first, end, work.rows, start, work.routes, values)
+        if plan.task == ADD_TO_FIT:
+            add_values(values, float(plan.sign), work.fit, start)
+        else:
+            _shift_pull(work, values, 1.0, start)
+        first = end
 
 
 @inline
@@ -54,125 +56,103 @@ def _measure_leaf(
     n_ridges: int,
     work: Pass,
     slot: int,
-    places: np.ndarray,
     withdraw: bool,
-    scratch: np.ndarray,
     sums: np.ndarray,
     start: int,
-    stop: int,
 ) -> None:
     """Add up the products of a leaf's features with the pull, then their lower Gram triangle.
 
     If ``withdraw`` is set, the leaf, which has one ridge, leaves the fit in the same loop.
     """
-    ridges, place, statistic = work.ridges, work.ridges.indices[slot, PLACE], n_ridges
-    blocks = blocks_at(places, place, start, stop)
+    ridges, node, statistic = work.ridges, work.ridges.indices[slot, NODE], n_ridges
+    blocks, whole, rest = work.routes.reached[node], work.routes.whole[node], work.scratch
+    z, weights, pulls = work.rows.z[start:], work.weight[start:], work.pull[start:]
     for ridge in range(n_ridges):
-        line = prepare_line(ridges, slot + ridge, work.z, blocks, start, scratch)
-        outer, features = ridges.weights[slot, OUTER], scratch[(1 + ridge) * CHUNK_BLOCKS :]
+        line = prepare_line(ridges, slot + ridge, z, blocks, rest)
+        outer, features = ridges.weights[slot, OUTER], work.features[ridge]
         moment, gram, remaining = repeat(0.0), repeat(0.0), blocks
         while remaining:
-            block, remaining = next_block(remaining, start)
-            value = activate(activation, line_value(line, work.z, block, start, scratch))
-            value = where(load(places, block) == place, value, 0.0)
-            weighted, pull = load(work.weight, block) * value, load(work.pull, block)
+            block, remaining = next_block(remaining)
+            value = activate(activation, line_value(line, z, block, rest))
+            value = value * share_at(work.routes, node, whole, block)
+            weighted, pull = load(weights, block) * value, load(pulls, block)
             if withdraw:
                 pull = multiply_add(weighted, outer, pull)
-                store(work.pull, block, pull)
-            elif n_ridges > 1:
-                store(features, block - start, value)
+                store(pulls, block, pull)
+            if n_ridges > 1:
+                store(features, block, value)
             moment = multiply_add(pull, value, moment)
             gram = multiply_add(weighted, value, gram)
         sums[ridge] += total(moment)
         sums[statistic + ridge] += total(gram)
         for other in range(ridge):
-            others, gram, remaining = scratch[(1 + other) * CHUNK_BLOCKS :], repeat(0.0), blocks
-            while remaining:
-                block, remaining = next_block(remaining, start)
-                weighted = load(work.weight, block) * load(features, block - start)
-                gram = multiply_add(weighted, load(others, block - start), gram)
-            sums[statistic + other] += total(gram)
+            sums[statistic + other] += _product(features, work.features[other], weights, blocks)
         statistic += ridge + 1
 
 
 @inline
-def _place_proposal(work: Pass, proposal: np.ndarray, start: int, stop: int) -> None:
-    plan = work.plan[0]
-    site, old_end, new_end = plan.site, plan.old_end, plan.new_end
-    places, proposed = work.places[plan.home], work.places[plan.proposal_home]
-    for block in range(start, stop):
-        place = load(places, block)
-        moved = where(place < old_end, site, place + (new_end - old_end))
-        store(proposed, block, where(place < site, place, moved))
-    route(proposal, site, new_end, work.x, proposed, start, stop)
+def _product(first: np.ndarray, second: np.ndarray, weights: np.ndarray, blocks: int) -> float:
+    result = repeat(0.0)
+    while blocks:
+        block, blocks = next_block(blocks)
+        result = multiply_add(
+            load(weights, block) * load(first, block), load(second, block), result
+        )
+    return total(result)
 
 
 @inline
 def _fetch_ahead(work: Pass, start: int, stop: int) -> None:
     """Fetch part of the next chunk, so that memory is not idle while this one is scored."""
-    for block in range(start, stop):
+    for block in range(start, min(stop, len(work.pull))):
         prefetch(work.weight, block)
         prefetch(work.pull, block)
-        prefetch(work.fit, block)
-        prefetch(work.places, (work.plan[0].home, block))
-        prefetch(work.places, (work.plan[0].previous_home, block))
-        for column in range(min(work.z.shape[1], _FETCHED_COLUMNS)):
-            prefetch(work.z, (block, column))
+        for column in range(min(work.rows.z.shape[1], _FETCHED_COLUMNS)):
+            prefetch(work.rows.z, (block, column))
+
+
+@inline
+def _measure_candidates(work: Pass, sums: np.ndarray, start: int) -> None:
+    plan, rows, routes = work.plan[0], work.rows, work.routes
+    n_ridges, count = plan.n_ridges, enter_chunk(rows, start, routes)
+    route(work.nodes[plan.tree, : plan.size], plain(0), plan.size, rows, start, routes)
+    if n_ridges > 1:
+        clear(work.scratch, count)
+        own_end = candidate_slot(work, plan.n_own)
+        add_ridges(work.ridges, plan.first_slot, own_end, rows.z[start:], routes, work.scratch)
+        _shift_pull(work, work.scratch, -1.0, start)
+    ahead, share = start + CHUNK_BLOCKS, -(-CHUNK_BLOCKS // plan.n_candidates)
+    for candidate in range(plan.n_candidates):
+        if len(work.pull) > _CACHED_BLOCKS:
+            _fetch_ahead(work, ahead, min(ahead + share, start + 2 * CHUNK_BLOCKS))
+            ahead += share
+        if candidate == plan.n_placed:  # Down to the site, the proposal routes as the tree does.
+            route(work.nodes[-1, : plan.new_end], plan.site, plan.new_end, rows, start, routes)
+        slot, withdraw = candidate_slot(work, candidate), n_ridges == 1 and candidate < plan.n_own
+        activation = work.ridges.indices[slot, ACTIVATION]
+        leaf = work, slot, withdraw, sums[candidate], start
+        if activation == RELU and n_ridges == 1:  # The default gets a loop without branches.
+            _measure_leaf(plain(RELU), plain(1), *leaf)
+        else:
+            _measure_leaf(activation, n_ridges, *leaf)
 
 
 @inner
-def _score_blocks(work: Pass, proposal: np.ndarray, segment: int, first: int, end: int) -> None:
-    plan, sums, scratch = work.plan[0], work.sums[segment], work.scratch[segment]
-    activation, n_ridges, n_own = plan.activation, plan.n_ridges, plan.n_own
-    for candidate in range(plan.n_candidates):
+def run_chunks(work: Pass, sums: np.ndarray, first: int, end: int) -> None:
+    """Carry out the plan on some chunks."""
+    plan = work.plan[0]
+    for candidate in range(plan.n_candidates * (plan.task == MEASURE_LEAVES)):
         for statistic in range(sums.shape[1]):
             sums[candidate, statistic] = 0.0
-    for start in range(first, end, CHUNK_BLOCKS):
-        stop = min(start + CHUNK_BLOCKS, end)
-        places = work.places[plan.previous_home]
-        _shift_pull(work, plain(0), plan.previous_end, places, 1.0, scratch, start, stop)
-        if plan.previous_is_final:
-            add_values(scratch, 1.0, work.fit, start, stop)
-        if n_ridges > 1:
-            own_first, own_end = candidate_slot(0, n_ridges), candidate_slot(n_own, n_ridges)
-            places = work.places[plan.home]
-            _shift_pull(work, own_first, own_end, places, -1.0, scratch, start, stop)
-        if plan.n_candidates > plan.n_placed:
-            _place_proposal(work, proposal, start, stop)
-        ahead, share = stop, -(-CHUNK_BLOCKS // plan.n_candidates)
-        for candidate in range(plan.n_candidates):
-            if len(work.pull) > _CACHED_BLOCKS:
-                _fetch_ahead(work, ahead, min(ahead + share, stop + CHUNK_BLOCKS, end))
-                ahead += share
-            places = work.places[plan.home if candidate < plan.n_placed else plan.proposal_home]
-            slot = candidate_slot(candidate, n_ridges)
-            withdraw = n_ridges == 1 and candidate < n_own
-            leaf = work, slot, places, withdraw, scratch, sums[candidate], start, stop
-            if activation == RELU and n_ridges == 1:  # The default gets a loop without branches.
-                _measure_leaf(plain(RELU), plain(1), *leaf)
-            else:
-                _measure_leaf(activation, n_ridges, *leaf)
-
-
-@inner
-def _add_listed_trees(work: Pass, segment: int, first: int, end: int) -> None:
-    plan, values = work.plan[0], work.scratch[segment]
-    activation, sign = plan.activation, float(plan.sign)
-    for start in range(first, end, CHUNK_BLOCKS):
-        stop, slot = min(start + CHUNK_BLOCKS, end), plain(0)
-        for entry in range(plan.n_listed):
-            places, last = work.places[work.listed[entry, 0]], work.listed[entry, 1]
-            tree_values(activation, work.ridges, slot, last, places, work.z, values, start, stop)
-            add_values(values, sign, work.fit, start, stop)
-            slot = last
+    for start in range(first * CHUNK_BLOCKS, end * CHUNK_BLOCKS, CHUNK_BLOCKS):
+        _add_listed_trees(work, start)
+        if plan.task == MEASURE_LEAVES:
+            _measure_candidates(work, sums, start)
 
 
 @pasted
-def run_segment(work: Pass, proposal: np.ndarray, segment: int) -> None:
+def run_segment(work: Pass, segment: int) -> None:
     """Carry out the plan on one segment of the rows."""
-    n_blocks, n_segments = len(work.pull), len(work.sums)
-    first, end = segment * n_blocks // n_segments, (segment + 1) * n_blocks // n_segments
-    if work.plan[0].sign:
-        _add_listed_trees(work, segment, first, end)
-    else:
-        _score_blocks(work, proposal, segment, first, end)
+    n_chunks, n_segments = work.rows.bounds.shape[1], len(work.sums)
+    first, end = segment * n_chunks // n_segments, (segment + 1) * n_chunks // n_segments
+    run_chunks(work, work.sums[segment], first, end)

@@ -4,27 +4,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_ridgebart.forest.ridges import Ridges
+from pymc_ridgebart.compute.compiled import inner, plain
+from pymc_ridgebart.forest.ridges import Ridges, list_tree
+from pymc_ridgebart.forest.routing import Routes
+from pymc_ridgebart.forest.rows import Rows
 from pymc_ridgebart.prior.ridges import RidgePrior
 from pymc_ridgebart.prior.rules import RulePrior
 
-# What a pass is to do.
+ADD_TO_FIT, MEASURE_LEAVES, WEIGH_LABELS = range(3)
 _PLAN_FIELDS = (
-    "activation",
+    "task",
     "n_ridges",
-    "sign",  # 0 to score candidates, or 1 or -1 to add the listed trees to the fit.
-    "previous_home",
-    "previous_end",  # The previous tree's ridges fill the slots before this one.
-    "previous_is_final",  # 1 if the block will not visit it again, so that it joins the new fit.
-    "home",
-    "proposal_home",
+    "n_listed",  # These trees join the pull first, or in the first task the fit,
+    "sign",  # with this sign.
+    "tree",  # The tree being updated, and its number of nodes.
+    "size",
+    "first_slot",  # Of the candidates' ridges.
     "n_own",  # Candidates before this one are the tree's own leaves,
     "n_placed",  # and those before this one hold the rows of one of them.
     "n_candidates",
     "site",  # The proposal replaces nodes site:old_end by its own site:new_end.
     "old_end",
     "new_end",
-    "n_listed",
 )
 PLAN = np.dtype([(name, np.int64) for name in _PLAN_FIELDS])
 
@@ -36,19 +37,22 @@ class Trees(NamedTuple):
     ----------
     nodes
         (tree, node, field), of which tree ``t`` uses ``sizes[t]`` nodes.
-    homes
-        For each tree, its entry in `Pass.places`. Accepting a proposal swaps two of these.
+    indices
+        The trees' numbers, in order.
     shared
         The forest's shared parameters.
     tally
-        Working space of the same shape.
+        Working space: two rows of that length.
+    spare
+        The nodes, and the stored slots, that the trees may still take.
     """
 
     nodes: np.ndarray
     sizes: np.ndarray
-    homes: np.ndarray
+    indices: np.ndarray
     shared: np.ndarray
     tally: np.ndarray
+    spare: np.ndarray
 
 
 class Pass(NamedTuple):
@@ -56,41 +60,54 @@ class Pass(NamedTuple):
 
     Attributes
     ----------
-    x, z
-        As in `Rows`.
-    places
-        uint8 (home, block, lane): the leaf that each row reaches.
+    nodes
+        As in `Trees`.
     weight, pull
         float32: minus the second, and the first, derivative of the Gaussian log likelihood at
         the current fit. The pull is the weight times the residual.
     fit
         float64: the sum of the trees, as proposed by the block of trees under way.
+    gains
+        float32: what each row gains by going left at a label rule.
     ridges
         The ridges that the pass evaluates.
     plan
-        One `PLAN` record.
+        One `PLAN` record: what the pass is to do.
     listed
-        int64 (tree, 2): the home of each tree to be added to the fit, and the end of its slots.
+        int64 (entry, 3): a listed tree's number, its size and the end of its ridges' slots.
     sums
-        (segment, candidate, statistic): what it found.
-    scratch
-        float32 (segment, vector, lane): each segment's working space.
+        (segment, candidate, statistic): what the pass found.
     signals
         int64: the counters by which threads share a pass.
+    routes, scratch, features
+        One thread's working space for a chunk.
     """
 
-    x: np.ndarray
-    z: np.ndarray
-    places: np.ndarray
+    rows: Rows
+    nodes: np.ndarray
     weight: np.ndarray
     pull: np.ndarray
     fit: np.ndarray
+    gains: np.ndarray
     ridges: Ridges
     plan: np.ndarray
     listed: np.ndarray
     sums: np.ndarray
-    scratch: np.ndarray
     signals: np.ndarray
+    routes: Routes
+    scratch: np.ndarray
+    features: np.ndarray
+
+
+@inner
+def list_trees(trees: Trees, indices: np.ndarray, work: Pass) -> None:
+    """List some trees for the next pass."""
+    plan, slot = work.plan[0], plain(0)
+    for entry, index in enumerate(indices):
+        size = trees.sizes[index]
+        slot = list_tree(trees.nodes[index, :size], plan.n_ridges, work.ridges, slot)
+        work.listed[entry, 0], work.listed[entry, 1], work.listed[entry, 2] = index, size, slot
+    plan.n_listed = len(indices)
 
 
 class Candidates(NamedTuple):
@@ -105,20 +122,23 @@ class Candidates(NamedTuple):
     offers
         int64 (node, 3): for a leaf of the tree, the move tried on it, and the first and the end
         of the candidates which that move offers.
+    label_gains
+        By level: what a label gains by going left.
     """
 
     leaves: np.ndarray
     evidence: np.ndarray
     offers: np.ndarray
+    label_gains: np.ndarray
 
 
 class Backup(NamedTuple):
-    """A block's trees as they were before it, and which of them have rerouted their rows."""
+    """A block's trees as they were before it."""
 
     nodes: np.ndarray
     sizes: np.ndarray
     shared: np.ndarray
-    rerouted: np.ndarray
+    spare: np.ndarray
 
 
 class Memory(NamedTuple):
@@ -146,6 +166,8 @@ class Settings(NamedTuple):
 
     Attributes
     ----------
+    leaf_length, rule_lengths
+        As in `Description`.
     chances
         By move: its probability per tree, or per leaf for a move on a leaf's ridges.
     step
@@ -156,7 +178,8 @@ class Settings(NamedTuple):
     ridges: RidgePrior
     column_weights: np.ndarray
     tau: float
-    max_leaves: int
+    leaf_length: int
+    rule_lengths: np.ndarray
     chances: np.ndarray
     n_particles: int
     step: float

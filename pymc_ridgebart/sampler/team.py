@@ -7,7 +7,7 @@ leader takes every segment that no helper has claimed, and never waits for a hel
 """
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
@@ -33,39 +33,39 @@ def _await(signals: np.ndarray, row: int, least: int) -> None:
 
 
 @inner
-def _take_segments(work: Pass, proposal: np.ndarray, this_round: int, first: int) -> None:
+def _take_segments(work: Pass, this_round: int, first: int) -> None:
     n_segments = len(work.sums)
     for step in range(n_segments):
         segment = (first + step) % n_segments
         if claim(work.signals, CLAIMS + segment, this_round):
-            run_segment(work, proposal, segment)
+            run_segment(work, segment)
             increment(work.signals, FINISHED)
 
 
 @inline
-def run_pass(work: Pass, proposal: np.ndarray) -> None:
+def run_pass(work: Pass) -> None:
     """Carry out the plan on all rows, with whatever helpers there are."""
     this_round = increment(work.signals, ROUND)
-    _take_segments(work, proposal, this_round, plain(0))
+    _take_segments(work, this_round, plain(0))
     _await(work.signals, FINISHED, this_round * len(work.sums))
 
 
 @entry
-def _help(work: Pass, proposal: np.ndarray, first: int) -> None:
+def _help(work: Pass, first: int) -> None:
     while not read(work.signals, DISMISSED):
         this_round = read(work.signals, ROUND)
-        _take_segments(work, proposal, this_round, first)
+        _take_segments(work, this_round, first)
         _await(work.signals, ROUND, this_round + 1)
 
 
 @contextmanager
-def helpers(work: Pass, proposal: np.ndarray, n_threads: int) -> Iterator[None]:
-    """Run ``n_threads - 1`` helpers. None outlives the block, so a fork never meets one."""
-    started = []
+def helpers(team: Sequence[Pass]) -> Iterator[None]:
+    """Run a helper for each working space but the first. None outlives the block, for a fork."""
+    started, work = [], team[0]
     try:
-        for number in range(1, n_threads):
-            first = number * len(work.sums) // n_threads
-            thread = threading.Thread(target=_help, args=(work, proposal, first), daemon=True)
+        for number in range(1, len(team)):
+            first = number * len(work.sums) // len(team)
+            thread = threading.Thread(target=_help, args=(team[number], first), daemon=True)
             thread.start()
             started.append(thread)
         yield

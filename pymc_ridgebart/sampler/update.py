@@ -18,7 +18,8 @@ from pymc_ridgebart.forest.nodes import (
     is_leaf,
     subtree_end,
 )
-from pymc_ridgebart.forest.ridges import list_leaf, list_tree
+from pymc_ridgebart.forest.ridges import list_leaf
+from pymc_ridgebart.forest.storage import stored_length
 from pymc_ridgebart.sampler.conjugate import draw_outer_weights, log_evidence
 from pymc_ridgebart.sampler.moves.catalogue import (
     ACCEPTED,
@@ -31,7 +32,15 @@ from pymc_ridgebart.sampler.moves.catalogue import (
 from pymc_ridgebart.sampler.moves.proposals import choose_leaf, offer_leaves, propose_tree
 from pymc_ridgebart.sampler.moves.sites import NO_SITE
 from pymc_ridgebart.sampler.passes import candidate_slot
-from pymc_ridgebart.sampler.state import Candidates, Pass, Settings, Trees
+from pymc_ridgebart.sampler.state import (
+    MEASURE_LEAVES,
+    Candidates,
+    Memory,
+    Pass,
+    Settings,
+    Trees,
+    list_trees,
+)
 from pymc_ridgebart.sampler.team import run_pass
 
 _MOVE, _FIRST, _END = range(3)  # Columns of `Candidates.offers`.
@@ -53,7 +62,7 @@ def _list_leaves(
 ) -> int:
     for node in range(first, end):
         if is_leaf(tree, node):
-            list_leaf(tree[node], node, n_ridges, work.ridges, candidate_slot(candidate, n_ridges))
+            list_leaf(tree[node], node, n_ridges, work.ridges, candidate_slot(work, candidate))
             candidate += 1
     return candidate
 
@@ -84,7 +93,7 @@ def _list_candidates(
         )
         offers[node, _MOVE], offers[node, _FIRST], offers[node, _END] = move, count, end
         for candidate in range(count, end):
-            slot = candidate_slot(candidate, prior.n_ridges)
+            slot = candidate_slot(work, candidate)
             list_leaf(candidates.leaves[candidate], node, prior.n_ridges, work.ridges, slot)
         count = end
     plan.n_placed = count
@@ -149,32 +158,28 @@ def _adopt_proposal(
     copy_nodes(tree, plan.old_end, trees.sizes[index], proposal, plan.new_end)
     trees.sizes[index] += plan.new_end - plan.old_end
     copy_nodes(proposal, plan.site, trees.sizes[index], tree, plan.site)
-    trees.homes[index], trees.homes[-1] = trees.homes[-1], trees.homes[index]
+
+
+@inline
+def _added_slots(settings: Settings, tree: np.ndarray, proposal: np.ndarray) -> int:
+    before = stored_length(tree, settings.leaf_length, settings.rule_lengths)
+    return stored_length(proposal, settings.leaf_length, settings.rule_lengths) - before
 
 
 @pasted
 def update_tree(
-    settings: Settings,
-    trees: Trees,
-    index: int,
-    spare_nodes: int,
-    power: float,
-    work: Pass,
-    candidates: Candidates,
-    counts: np.ndarray,
-    rng: np.random.Generator,
-) -> bool:
-    """Update a tree, with ``spare_nodes`` left in the pool. Return whether a proposal replaced it.
-
-    The tree is left out of ``work.pull``, and listed for the next pass to put back.
-    """
+    settings: Settings, memory: Memory, index: int, power: float, rng: np.random.Generator
+) -> None:
+    """Update a tree. It is left out of the pull, and listed for the next pass to put back."""
+    trees, work, candidates, counts = memory.trees, memory.work, memory.candidates, memory.counts
     plan, n_ridges = work.plan[0], settings.ridges.n_ridges
     tree, proposal = trees.nodes[index, : trees.sizes[index]], trees.nodes[-1]
 
     move = max(_draw_move(settings.chances, 0, NUDGE, rng), 0)
     site, size, log_ratio = propose_tree(move, settings, trees.shared, tree, proposal, rng)
     counts[move, TRIED] += site != NO_SITE
-    out_of_room = size > min(MAX_NODES, len(tree) + spare_nodes)
+    added = size - len(tree), _added_slots(settings, tree, proposal[:size])
+    out_of_room = size > MAX_NODES or added[0] > trees.spare[0] or added[1] > trees.spare[1]
     counts[move, OUT_OF_ROOM] += out_of_room
     if site == NO_SITE or out_of_room or log_ratio == -math.inf:
         plan.site = plan.old_end = plan.new_end = 0
@@ -183,20 +188,17 @@ def update_tree(
         plan.new_end = plan.old_end + size - len(tree)
     _list_candidates(settings, trees.shared, tree, proposal, work, candidates, rng)
 
-    plan.home, plan.proposal_home = trees.homes[index], trees.homes[-1]
-    run_pass(work, proposal)
+    plan.task, plan.tree, plan.size = MEASURE_LEAVES, index, len(tree)
+    run_pass(work)
     tau = settings.tau * trees.shared[TAU_FACTOR]
     _weigh_candidates(work, n_ridges, tau, power, candidates.evidence)
 
     log_ratio -= _settle_leaves(settings, tree, work, candidates, counts, rng)
     for candidate in range(plan.n_placed, plan.n_candidates):
         log_ratio += candidates.evidence[candidate]
-    accepted = plan.new_end > 0 and log_ratio > -rng.standard_exponential()
-    if accepted:
+    if plan.new_end > 0 and log_ratio > -rng.standard_exponential():
         counts[move, ACCEPTED] += 1
         _adopt_proposal(settings, trees, index, work, rng)
-
-    tree = trees.nodes[index, : trees.sizes[index]]
-    plan.previous_end = list_tree(tree, n_ridges, work.ridges, plain(0))
-    plan.previous_home = trees.homes[index]
-    return accepted
+        trees.spare[0] -= added[0]
+        trees.spare[1] -= added[1]
+    list_trees(trees, trees.indices[index : index + 1], work)

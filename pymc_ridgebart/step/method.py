@@ -174,10 +174,10 @@ class PGRidgeBART(ChainAwareStep):
         """Rebuild the caches for a forest."""
         prior = self._binding.prior
         forests = self._binding.read_forests(vector)
-        rows, order, self._fills_transform = self._binding.training_rows()
+        rows, positions, self._fills_transform = self._binding.training_rows()
         settings = self._chances, self.num_particles, self.threads or free_cores()
         chains = [
-            ForestChain(prior, output, forest, rows, order, *settings)
+            ForestChain(prior, output, forest, rows, positions, *settings)
             for output, forest in enumerate(forests)
         ]
         self._fit = np.stack([chain.values for chain in chains])

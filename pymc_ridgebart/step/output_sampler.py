@@ -16,8 +16,6 @@ from pymc_ridgebart.step.tuning import Tuner
 
 _ESCAPE_ATTEMPTS = 200
 _SMALL_BLOCKS = 5
-# What a chain cannot rebuild from its forest: tuned settings, and the rounding in its running sum.
-_CHAIN_MEMORY = ("settings", "values", "_fit")
 
 
 class OutputSampler:
@@ -60,11 +58,11 @@ class OutputSampler:
     def memory(self) -> dict[str, Any]:
         """Return, uncopied, all that the next draw depends on beside the forest and the model."""
         own = {name: value for name, value in vars(self).items() if name != "_density"}
-        return own | {"chain": {name: getattr(self.chain, name) for name in _CHAIN_MEMORY}}
+        return own | {"chain": self.chain.memory()}
 
     def recall(self, memory: dict[str, Any]) -> None:
         """Take over a copy of what `memory` returned, with a new chain at the same forest."""
-        vars(self.chain).update(memory["chain"])
+        self.chain.recall(*memory["chain"])
         vars(self).update(memory | {"chain": self.chain})
         # The density may have been conditioned on other values since.
         self._log_density = math.nan

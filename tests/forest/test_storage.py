@@ -62,7 +62,7 @@ def test_round_trip(seed, turn, outputs, extra, **options):
         np.testing.assert_array_equal(after.starts, before.starts)
         np.testing.assert_array_equal(after.shared, before.shared if description.sparse else [])
         np.testing.assert_array_equal(after.nodes[:, DEPTH], before.nodes[:, DEPTH])
-        np.testing.assert_array_equal(after.nodes[leaves, RIDGES:], before.nodes[leaves, RIDGES:])
+        np.testing.assert_array_equal(after.nodes[:, RIDGES:], before.nodes[:, RIDGES:])
         np.testing.assert_array_equal(after.nodes[~leaves, :RIDGES], before.nodes[~leaves, :RIDGES])
 
 
@@ -98,7 +98,7 @@ def test_common_accidents_are_refused(damage):
 def test_newer_format_is_refused(seed, ahead):
     vector = _vector(seed)
     vector[0] += ahead * VERSION_UNIT
-    with pytest.raises(ForestFormatError, match=f"version {1 + ahead}.*Upgrade"):
+    with pytest.raises(ForestFormatError, match=f"version {2 + ahead}.*Upgrade"):
         unpack(vector)
 
 

@@ -12,8 +12,7 @@ import pymc_ridgebart as pmr
 from pymc_ridgebart.forest.activations import ACTIVATIONS
 from pymc_ridgebart.forest.evaluation import evaluate
 from pymc_ridgebart.forest.nodes import COLUMN, LEAF, RIDGES
-from pymc_ridgebart.forest.ordering import similar_rows_together
-from pymc_ridgebart.forest.rows import prepare_rows
+from pymc_ridgebart.forest.rows import arrange_rows, prepare_rows
 from pymc_ridgebart.sampler import passes
 from pymc_ridgebart.sampler.chain import ForestChain
 from pymc_ridgebart.sampler.moves.catalogue import move_chances
@@ -22,7 +21,7 @@ from tests.support import oracle
 
 def _problem(n_rows, **options):
     rng = np.random.default_rng(0)
-    x = np.c_[rng.normal(size=(n_rows, 2)), rng.integers(12, size=n_rows)]
+    x = np.c_[rng.normal(size=(n_rows, 2)), rng.integers(130, size=n_rows)]
     x[rng.random(x.shape) < 0.1] = np.nan
     z = rng.uniform(3, 9, (n_rows, 3))
     with pm.Model() as model:
@@ -31,8 +30,7 @@ def _problem(n_rows, **options):
 
 
 def _chain(x, z, prior, rng, moves="all"):
-    order = similar_rows_together(x)
-    rows = prepare_rows(prior.description, x[order], z[order])
+    rows, order = arrange_rows(prior.description, x, z)
     return ForestChain(prior, 0, prior.draw_forest(rng), rows, order, move_chances(moves, True), 4)
 
 
@@ -64,7 +62,7 @@ def test_marginal_likelihood_matches_the_oracle(activation, n_ridges):
     scaled = ((2 * z - z.min(0) - z.max(0)) / np.ptp(z, axis=0))[:, : ridges.shape[1] - 2]
     features = oracle.ACTIVATIONS[activation](scaled @ ridges[:, 2:].T + ridges[:, 1])
     expected = oracle.log_evidence(features, target, weight, prior.tau)
-    assert chain._candidates.evidence[0] == pytest.approx(expected, abs=1e-4)
+    assert chain._memory.candidates.evidence[0] == pytest.approx(expected, abs=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -117,9 +115,9 @@ def test_a_glide_follows_the_gradient(options):
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 assembly")
 def test_row_loops_use_vector_instructions():
     chain = _chain(*_problem(40, m=2))
-    signature = (numba.typeof(chain._work), numba.float64[:, ::1], *[numba.int64] * 3)
-    passes._score_blocks.compile(signature)
-    assembly = passes._score_blocks.inspect_asm(signature)
+    signature = (numba.typeof(chain._work), numba.float64[:, ::1], *[numba.int64] * 2)
+    passes.run_chunks.compile(signature)
+    assembly = passes.run_chunks.inspect_asm(signature)
     packed = re.findall(r"\bv?(?:mul|div|fn?madd\d+)ps\b", assembly)
     scalar = re.findall(r"\bv?(?:mul|div|fn?madd\d+)ss\b", assembly)
     assert len(packed) > 100

@@ -1,5 +1,6 @@
 """A slow, obvious reader and evaluator of stored forests, written from docs/format.md."""
 
+import base64
 import json
 import struct
 
@@ -30,13 +31,15 @@ def read(vector):
     def node():
         code = int(next(slots))
         if code >= 0:
-            return {
-                "column": code // 3,
-                "kind": code % 3,
-                "cut": next(slots),
-                "left": node(),
-                "right": node(),
-            }
+            rule = {"column": code // 3, "kind": code % 3, "cut": next(slots)}
+            if rule["kind"] == 2:
+                keys = base64.b64decode(about["x"]["columns"][code // 3].get("keys", ""))
+                keys = struct.unpack(f"<{len(keys) // 4}I", keys)
+                words = take(-(-len(keys) // 48))
+                rule["sides"] = {
+                    key: int(words[level // 48]) >> level % 48 & 1 for level, key in enumerate(keys)
+                }
+            return rule | {"left": node(), "right": node()}
         ridges = np.reshape(take(about["n_ridges"] * (2 + n_smooth)), (about["n_ridges"], -1))
         take(about["rotate"] * n_smooth**2)
         return {"outer": ridges[:, 0], "offset": ridges[:, 1], "slopes": ridges[:, 2:]}
@@ -48,12 +51,14 @@ def read(vector):
     return about, outputs
 
 
-def _label_goes_left(code, seed):
+def _label_goes_left(code, rule):
     (state,) = struct.unpack("<Q", struct.pack("<d", np.inf if np.isnan(code) else code + 0.0))
     state = (state + 0x9E3779B97F4A7C15) % 2**64
     state = (state ^ state >> 30) * 0xBF58476D1CE4E5B9 % 2**64
     state = (state ^ state >> 27) * 0x94D049BB133111EB % 2**64
-    state = state >> 32 ^ int(seed)
+    if state >> 32 in rule["sides"]:
+        return rule["sides"][state >> 32]
+    state = state >> 32 ^ int(rule["cut"])
     state = (state ^ state >> 16) * 0x85EBCA6B % 2**32
     return (state ^ state >> 13) * 0xC2B2AE35 % 2**32 < 2**31
 
@@ -67,7 +72,7 @@ def _leaf(node, row):
     while "cut" in node:
         value = row[node["column"]]
         if node["kind"] == 2:
-            left = _label_goes_left(value, node["cut"])
+            left = _label_goes_left(value, node)
         elif np.isnan(value):
             left = node["kind"] == 1
         else:

@@ -16,7 +16,7 @@ import numpy as np
 from pymc_ridgebart.compute.compiled import inner, pasted, plain
 from pymc_ridgebart.forest.activations import COS, RELU
 from pymc_ridgebart.forest.nodes import OFFSET, OUTER, SLOPES, TAU_FACTOR, is_leaf, ridge_start
-from pymc_ridgebart.forest.ridges import PLACE, list_leaf
+from pymc_ridgebart.forest.ridges import NODE, list_leaf
 from pymc_ridgebart.prior.ridges import TURN, RidgePrior, draw_precisions
 from pymc_ridgebart.sampler.moves.forces import (
     CENTRE,
@@ -50,7 +50,7 @@ def _list_ridges(
             if not is_leaf(tree, node):
                 continue
             list_leaf(tree[node], node, prior.n_ridges, work.ridges, slot)
-            draw_precisions(prior, tree[node], trees.tally, rng)
+            draw_precisions(prior, tree[node], trees.tally[0], rng)
             for ridge in range(prior.n_ridges):
                 glide.links[slot, TREE], glide.links[slot, RIDGE] = index, ridge
                 source = tree[node, ridge_start(prior.n_smooth, ridge) :]
@@ -60,7 +60,7 @@ def _list_ridges(
                 for field in range(SLOPES, fields_end(work, slot)):
                     column = work.ridges.indices[slot, field]
                     values[POSITION, field] = source[SLOPES + column]
-                    values[PRECISION, field] = trees.tally[column]
+                    values[PRECISION, field] = trees.tally[0, column]
                 slot += 1
     return slot
 
@@ -128,8 +128,8 @@ def run_glide(
     prior, gain = settings.ridges, 0.0
     n_slots = _list_ridges(prior, trees, work, glide, rng)
     _rescale_all(settings, trees, work, glide, n_slots, rng)
+    choose_masses(trees, work, glide, n_slots, rng)
     for slot in range(n_slots):
-        choose_masses(prior.activation, trees, work, glide, slot, rng)
         for field in range(OFFSET, fields_end(work, slot)):
             gain -= glide.values[slot, MOMENTUM, field] ** 2 / glide.values[slot, MASS, field] / 2
     for done in range(_N_STEPS + 1):
@@ -141,7 +141,7 @@ def run_glide(
     _rescale_all(settings, trees, work, glide, n_slots, rng)
 
     for slot in range(n_slots):
-        leaf = trees.nodes[glide.links[slot, TREE], work.ridges.indices[slot, PLACE]]
+        leaf = trees.nodes[glide.links[slot, TREE], work.ridges.indices[slot, NODE]]
         target = leaf[ridge_start(prior.n_smooth, glide.links[slot, RIDGE]) :]
         position = glide.values[slot, POSITION]
         target[OUTER] = position[OUTER]

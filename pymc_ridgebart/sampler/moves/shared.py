@@ -79,7 +79,7 @@ def _update_probabilities(
 @inner
 def update_shared(settings: Settings, trees: Trees, rng: np.random.Generator) -> None:
     """Update tau, the rules' column probabilities and the slopes' inclusion probabilities."""
-    shared, tally, n_smooth = trees.shared, trees.tally, settings.ridges.n_smooth
+    shared, tally, n_smooth = trees.shared, trees.tally[0], settings.ridges.n_smooth
     n_ridges, squares = _tally(settings, trees, tally)
     for field in range(len(shared) - n_smooth, len(shared)):
         shared[field] = draw_inclusion(n_smooth, tally[field], n_ridges - tally[field], rng)
