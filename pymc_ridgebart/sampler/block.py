@@ -6,8 +6,10 @@ from pymc_ridgebart.compute.compiled import entry, inner, pasted, plain
 from pymc_ridgebart.compute.lanes import LANES, store
 from pymc_ridgebart.compute.randomness import Loan, borrow
 from pymc_ridgebart.forest.nodes import copy_nodes, copy_values
+from pymc_ridgebart.sampler.moves.catalogue import LABELS
 from pymc_ridgebart.sampler.moves.forces import Glide
 from pymc_ridgebart.sampler.moves.glide import run_glide
+from pymc_ridgebart.sampler.moves.labels import update_labels
 from pymc_ridgebart.sampler.moves.shared import update_shared
 from pymc_ridgebart.sampler.state import (
     ADD_TO_FIT,
@@ -37,6 +39,18 @@ def _add_trees(trees: Trees, visited: np.ndarray, sign: int, work: Pass) -> None
     work.plan[0].task, work.plan[0].sign = ADD_TO_FIT, sign
     run_pass(work)
     work.plan[0].n_listed = 0
+
+
+@pasted
+def _visit(
+    settings: Settings, memory: Memory, index: int, power: float, rng: np.random.Generator
+) -> None:
+    """Update a tree. Its labels are as likely to move before as after, for reversibility."""
+    for stage in range(3):
+        if stage == 1:
+            update_tree(settings, memory, index, power, rng)
+        elif rng.random() < settings.chances[LABELS]:
+            update_labels(settings, memory, index, power, rng)
 
 
 @entry
@@ -75,7 +89,7 @@ def run_block(
         if settings.ridges.sparse and rng.random() * (n_trees + 1) < 1:
             update_shared(settings, trees, rng)
         if position < len(visits):
-            update_tree(settings, memory, visits[position], power, rng)
+            _visit(settings, memory, visits[position], power, rng)
     _add_trees(trees, visited, plain(1), work)
 
     change = 0.0

@@ -7,14 +7,14 @@ into the pull, takes its own tree out, and gathers what its moves need.
 import numpy as np
 
 from pymc_ridgebart.compute.compiled import inline, inner, pasted, plain
-from pymc_ridgebart.compute.lanes import load, multiply_add, prefetch, repeat, store, total
+from pymc_ridgebart.compute.lanes import load, multiply_add, prefetch, repeat, store, total, where
 from pymc_ridgebart.forest.activations import RELU, activate
 from pymc_ridgebart.forest.evaluation import add_ridges, add_values, clear, tree_values
-from pymc_ridgebart.forest.nodes import OUTER
+from pymc_ridgebart.forest.nodes import OUTER, right_child
 from pymc_ridgebart.forest.ridges import ACTIVATION, NODE, line_value, prepare_line
-from pymc_ridgebart.forest.routing import enter_chunk, next_block, route, share_at
+from pymc_ridgebart.forest.routing import enter_chunk, hand_on, next_block, route, share_at
 from pymc_ridgebart.forest.rows import CHUNK_BLOCKS
-from pymc_ridgebart.sampler.state import ADD_TO_FIT, MEASURE_LEAVES, Pass
+from pymc_ridgebart.sampler.state import ADD_TO_FIT, MEASURE_LEAVES, WEIGH_LABELS, Pass
 
 _CACHED_BLOCKS = 12_000  # Fewer rows stay in the last cache, where fetching ahead only costs.
 _FETCHED_COLUMNS = 8
@@ -137,6 +137,48 @@ def _measure_candidates(work: Pass, sums: np.ndarray, start: int) -> None:
             _measure_leaf(activation, n_ridges, *leaf)
 
 
+@inline
+def _weigh_labels(work: Pass, start: int) -> None:
+    """Find what each row gains by going left at the site, and take the tree out of the pull."""
+    plan, rows, routes, scratch = work.plan[0], work.rows, work.routes, work.scratch
+    tree, site, count = (
+        work.nodes[plan.tree, : plan.size],
+        plan.site,
+        enter_chunk(rows, start, routes),
+    )
+    right = right_child(tree, site)
+    route(tree, plain(0), site, rows, start, routes)
+    for child in (site + 1, right):  # Each subtree is evaluated at all rows that reach the site.
+        hand_on(routes, site, child, routes.reached[site])
+        routes.reached[child] = routes.reached[site]
+    route(tree, site + 1, len(tree), rows, start, routes)
+    # Three chunks of scratch: the leaves outside the site, those on its left, and on its right.
+    for part in range(3):
+        values = scratch[part * CHUNK_BLOCKS :]
+        clear(values, count)
+        for slot in range(plan.first_slot, candidate_slot(work, plan.n_own)):
+            node = work.ridges.indices[slot, NODE]
+            if part == (site < node < plan.old_end) * (1 + (node >= right)):
+                add_ridges(work.ridges, slot, slot + 1, rows.z[start:], routes, values)
+    route(tree, site, site + 1, rows, start, routes)
+    for block in range(count):
+        on_left, on_right = (
+            load(scratch, CHUNK_BLOCKS + block),
+            load(scratch, 2 * CHUNK_BLOCKS + block),
+        )
+        share = share_at(routes, site + 1, routes.whole[site + 1], block)
+        share = share * (routes.reached[site + 1] >> block & 1)
+        weight = load(work.weight, start + block)
+        current = where(share > 0.0, on_left, on_right)
+        pull = multiply_add(weight, current, load(work.pull, start + block))
+        store(
+            work.gains,
+            start + block,
+            (on_left - on_right) * (pull - weight * (on_left + on_right) * 0.5),
+        )
+        store(work.pull, start + block, multiply_add(weight, load(scratch, block), pull))
+
+
 @inner
 def run_chunks(work: Pass, sums: np.ndarray, first: int, end: int) -> None:
     """Carry out the plan on some chunks."""
@@ -148,6 +190,8 @@ def run_chunks(work: Pass, sums: np.ndarray, first: int, end: int) -> None:
         _add_listed_trees(work, start)
         if plan.task == MEASURE_LEAVES:
             _measure_candidates(work, sums, start)
+        elif plan.task == WEIGH_LABELS:
+            _weigh_labels(work, start)
 
 
 @pasted

@@ -49,7 +49,7 @@ class PGRidgeBART(ChainAwareStep):
     moves : {"all", "paper"} or list of str, default "all"
         "paper" runs only the paper's grow, prune and change. A list names the moves to run
         beside grow and prune, from "inherit", "change", "rule", "shift", "nudge",
-        "particles" and "glide".
+        "particles", "glide" and "labels".
     threads : int, optional
         The most threads in one chain. They start to help at some 16,000 rows, and never change
         the draws. By default all cores, or one when chains run in separate processes.

@@ -13,7 +13,7 @@ from tests.support.black_box import BlackBox
 from tests.support.fits import sample
 from tests.support.monte_carlo import assert_same_means, summarise_forests
 from tests.support.prior_sampler import draw_prior
-from tests.support.tiny import X, Z
+from tests.support.tiny import Z, table
 
 pytestmark = pytest.mark.native
 REAL = np.array([1.6, -1.1, 0.3, 2.0, -0.4, -1.5])
@@ -27,11 +27,20 @@ PRIORS = {
     "sigmoid": {"m": 1, "activation": "sigmoid", "n_ridges": 3, "scale": 2.0, "loc": 0.3},
     "sparse": {"m": 2, "activation": "tanh", "sparse": True},
     "constant": {"m": 3, "activation": "constant"},
+    "labels": {
+        "m": 1,
+        "activation": "tanh",
+        "categorical": [1, 2],
+        "split_prior": [0.3, 1, 3],
+        "beta": 1.0,
+    },
+    "sparse labels": {"m": 2, "activation": "tanh", "categorical": [1, 2], "sparse": True},
 }
+PRIORS = {name: {"categorical": [2]} | options for name, options in PRIORS.items()}
 
 
 def _forest(name, prior):
-    return pmr.RidgeBART(name, X, Z, categorical=[2], **PRIORS[prior])
+    return pmr.RidgeBART(name, table(PRIORS[prior]), Z, **PRIORS[prior])
 
 
 def _sigma():
@@ -87,6 +96,9 @@ SAMPLERS = [
     ("sigmoid", "bernoulli", "all"),
     ("sparse", "bernoulli", "all"),
     ("sparse", "poisson", "all"),
+    ("labels", "poisson", ["labels"]),
+    ("labels", "normal", "all"),
+    ("sparse labels", "poisson", "all"),
     ("constant", "poisson", "all"),
     *(("constant", likelihood, "all") for likelihood in ON_CONSTANT),
 ]
@@ -95,7 +107,7 @@ SAMPLERS = [
 @lru_cache(maxsize=1)
 def _prior_draws(prior):
     rng = np.random.default_rng(0)
-    parts = [draw_prior(X, Z, 50_000, rng, categorical=[2], **PRIORS[prior]) for _ in range(40)]
+    parts = [draw_prior(table(PRIORS[prior]), Z, 50_000, rng, **PRIORS[prior]) for _ in range(40)]
     f = np.concatenate([f for f, _ in parts])
     summaries = {name: np.concatenate([found[name] for _, found in parts]) for name in parts[0][1]}
     return f, summaries, rng.lognormal(-0.4, 0.4, len(f))
@@ -106,7 +118,7 @@ def _compare(draws, f, summaries, sigma, log_weights):
     weights /= weights.sum()
     assert 1 / (weights @ weights) > 2000, "the reference is too noisy to test against"
     chain, reference = summarise_forests(draws["mu_forest"].values[0]), dict(summaries)
-    pairs = {f"f[{row}]": (draws["mu"].values[0, :, row], f[:, row]) for row in range(len(X))}
+    pairs = {f"f[{row}]": (draws["mu"].values[0, :, row], f[:, row]) for row in range(len(Z))}
     pairs["leaves"] = chain["leaves"], reference["leaves"]
     if "sigma" in draws:
         pairs["sigma"] = draws["sigma"].values[0], sigma
@@ -128,7 +140,7 @@ def test_posterior(prior, likelihood, moves):
             3000 if isinstance(moves, str) else 8000, tune=300, pgridgebart={"moves": moves}
         )
     draws, glides = idata.posterior, idata.sample_stats["accept_glide"]
-    if prior != "constant" and (moves == "all" or "glide" in moves):
+    if PRIORS[prior].get("activation") != "constant" and (moves == "all" or "glide" in moves):
         assert glides.count() > 300
         assert glides.mean() > 0.3
     f, summaries, sigma = _prior_draws(prior)

@@ -9,7 +9,7 @@ from pymc_ridgebart.sampler.moves.catalogue import OPTIONAL_MOVES
 from tests.support.fits import sample
 from tests.support.monte_carlo import assert_same_means, summarise_forests
 from tests.support.prior_sampler import draw_prior
-from tests.support.tiny import X, Z
+from tests.support.tiny import Z, table
 
 BASE = {"m": 2, "categorical": [2], "beta": 1.2}
 PRIORS = {
@@ -20,6 +20,8 @@ PRIORS = {
     "constant, weighted": {"activation": "constant", "split_prior": [1, 0.5, 4]},
     "labels run out": {"split_prior": [0, 0, 1], "beta": 1.0},
     "sparse": {"sparse": True, "n_ridges": 2, "split_prior": [1, 2, 3]},
+    "nested labels": {"categorical": [1, 2], "split_prior": [0.3, 1, 2], "beta": 1.0},
+    "sparse labels": {"categorical": [1, 2], "split_prior": [0.3, 2, 1], "sparse": True},
     "truncated": {"max_leaves": 5},
 }
 
@@ -38,14 +40,16 @@ def _with_function(f, summaries):
 
 def _compare(draws, options):
     chain = _with_function(draws["mu"].values[0], summarise_forests(draws["mu_forest"].values[0]))
-    reference = _with_function(*draw_prior(X, Z, 100_000, np.random.default_rng(0), **options))
+    reference = _with_function(
+        *draw_prior(table(options), Z, 100_000, np.random.default_rng(0), **options)
+    )
     assert_same_means(chain, reference)
 
 
 @pytest.mark.parametrize("prior", PRIORS)
 def test_prior_draws(prior):
     with pm.Model():
-        pmr.RidgeBART("mu", X, Z, **BASE | PRIORS[prior])
+        pmr.RidgeBART("mu", table(BASE | PRIORS[prior]), Z, **BASE | PRIORS[prior])
         idata = pm.sample_prior_predictive(2000, random_seed=1)
     _compare(idata.prior, BASE | PRIORS[prior])
 
@@ -56,12 +60,13 @@ def test_prior_draws(prior):
         *((prior, "all") for prior in PRIORS),
         ("default", "paper"),
         ("default", ["glide"]),
+        ("nested labels", ["labels"]),
         *(("per axis", [move]) for move in OPTIONAL_MOVES),
     ],
     ids=str,
 )
 def test_chain_without_data(prior, moves):
     with pm.Model():
-        pmr.RidgeBART("mu", X, Z, **BASE | PRIORS[prior])
+        pmr.RidgeBART("mu", table(BASE | PRIORS[prior]), Z, **BASE | PRIORS[prior])
         idata = sample(4000, tune=100, pgridgebart={"moves": moves, "sweeps": 16})
     _compare(idata.posterior, BASE | PRIORS[prior])

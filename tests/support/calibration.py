@@ -9,7 +9,7 @@ from tests.support.fits import sample
 from tests.support.prior_sampler import draw_prior
 
 N_ROWS, N_GROUPS, KEPT = 24, 4, 19
-PRIOR = {"m": 3, "categorical": [2]}
+PRIOR = {"m": 3, "categorical": [2, 3], "split_prior": [1, 1, 2, 1]}
 
 
 def _quantities(f, effect, sigma, group_scale, y):
@@ -21,7 +21,7 @@ def _quantities(f, effect, sigma, group_scale, y):
 def simulate_ranks(replications, draws, seed):
     """Return, by quantity, the truth's rank among `KEPT` thinned draws in each replication."""
     design = np.random.default_rng(0)
-    x = np.c_[design.random((N_ROWS, 2)), design.integers(3, size=N_ROWS)]
+    x = np.c_[design.random((N_ROWS, 2)), design.integers([3, 2], size=(N_ROWS, 2))]
     x[::5, 1] = np.nan
     z, group = design.random((N_ROWS, 1)), np.arange(N_ROWS) % N_GROUPS
     with pm.Model() as model:

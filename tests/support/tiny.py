@@ -14,3 +14,10 @@ X = np.array(
     ]
 )
 Z = np.array([[0.0, 5.0], [0.9, 2.0], [0.3, 1.0], [1.0, 4.5], [0.6, 3.0], [0.1, 2.5]])
+# A number, two labels and three labels.
+LABELLED = np.c_[X[:, 0], [7, 7, 8, 8, 7, 8], X[:, 2]]
+
+
+def table(options):
+    """Return the X that a prior's options are meant for."""
+    return LABELLED if 1 in options["categorical"] else X

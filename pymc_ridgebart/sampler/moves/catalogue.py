@@ -7,15 +7,15 @@ import numpy as np
 # A tree update tries at most one move on the tree, and one on each leaf that this leaves alone.
 TREE_MOVES = ("grow", "prune", "inherit_grow", "inherit_prune", "change", "rule", "shift")
 LEAF_MOVES = ("nudge", "particles")
-MOVES = (*TREE_MOVES, *LEAF_MOVES, "glide")  # The last moves all trees, between sweeps.
+MOVES = (*TREE_MOVES, *LEAF_MOVES, "glide", "labels")  # The last two are updates of their own.
 GROW, PRUNE, INHERIT_GROW, INHERIT_PRUNE, CHANGE, RULE, SHIFT = range(len(TREE_MOVES))
-NUDGE, PARTICLES, GLIDE = range(len(TREE_MOVES), len(MOVES))
+NUDGE, PARTICLES, GLIDE, LABELS = range(len(TREE_MOVES), len(MOVES))
 NO_MOVE = -1
 
 # Columns of the table of counts, which has a row per move.
 TRIED, ACCEPTED, OUT_OF_ROOM = range(3)
 
-OPTIONAL_MOVES = ("inherit", "change", "rule", "shift", "nudge", "particles", "glide")
+OPTIONAL_MOVES = ("inherit", "change", "rule", "shift", "nudge", "particles", "glide", "labels")
 
 
 def _chosen(moves: str | Sequence[str]) -> set[str]:
@@ -43,6 +43,7 @@ def move_chances(moves: str | Sequence[str], has_ridges: bool) -> np.ndarray:
     weights["nudge"] = 1.0 * ("nudge" in chosen)
     weights["particles"] = 0.03 * ("particles" in chosen)
     weights["glide"] = 1.0 * ("glide" in chosen)
+    weights["labels"] = 0.3 * ("labels" in chosen)  # Before each tree update, and again after it.
     chances = np.array(list(weights.values()))
     for group in (chances[:NUDGE], chances[NUDGE:GLIDE]):
         group /= group.sum() or 1

@@ -17,15 +17,15 @@ from pymc_ridgebart.sampler.state import Settings
 
 Proposal = tuple[int, int, float]
 NO_SITE = -1
-LEAVES, TWIGS, CUTS = range(3)  # A twig is a rule whose children are both leaves.
+LEAVES, TWIGS, CUTS, LABEL_RULES = range(4)  # A twig is a rule whose children are both leaves.
 
 
 @inline
 def _belongs(tree: np.ndarray, node: int, group: int) -> bool:
     if is_leaf(tree, node):
         return group == LEAVES
-    if group == CUTS:
-        return tree[node, KIND] != LABEL
+    if group in (CUTS, LABEL_RULES):
+        return (tree[node, KIND] == LABEL) == (group == LABEL_RULES)
     return group == TWIGS and is_leaf(tree, node + 1) and is_leaf(tree, node + 2)
 
 
