@@ -173,7 +173,7 @@ class ForestPrior:
             shared = self.central_shared()
             if self.description.sparse:
                 shared[:] = 0
-                draw_shared(self.column_probabilities, shared, lend(rng))
+                draw_shared(self.column_probabilities, np.zeros_like(shared), shared, lend(rng))
             forest = self._grow(self.rules, shared, self.tau * shared[TAU_FACTOR], rng)
             if forest is not None and self.allows(forest.nodes):
                 return forest

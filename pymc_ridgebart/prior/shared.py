@@ -32,7 +32,7 @@ _compiled_exclusion_shape = inline(_exclusion_shape)
 
 
 @inner
-def _log_gamma_draw(shape: float, rng: np.random.Generator) -> float:
+def log_gamma_draw(shape: float, rng: np.random.Generator) -> float:
     """Draw the logarithm of a gamma variable, which for a tiny shape would itself underflow."""
     return math.log(rng.standard_gamma(shape + 1)) - rng.standard_exponential() / shape
 
@@ -40,18 +40,25 @@ def _log_gamma_draw(shape: float, rng: np.random.Generator) -> float:
 @inner
 def draw_inclusion(n_smooth: int, used: float, unused: float, rng: np.random.Generator) -> float:
     """Draw a column's inclusion probability, given how many ridges do and do not use it."""
-    log_odds = _log_gamma_draw(_INCLUSION_SHAPE + used, rng)
-    log_odds -= _log_gamma_draw(_compiled_exclusion_shape(n_smooth) + unused, rng)
+    log_odds = log_gamma_draw(_INCLUSION_SHAPE + used, rng)
+    log_odds -= log_gamma_draw(_compiled_exclusion_shape(n_smooth) + unused, rng)
     return min(max(1 / (1 + math.exp(-log_odds)), _LEAST_PROBABILITY), 1 - 1e-16)
 
 
 @inner
-def draw_probabilities(weights: np.ndarray, shared: np.ndarray, rng: np.random.Generator) -> None:
-    """Replace the counts of rules, which stand in the probabilities' place, by a draw."""
+def draw_probabilities(
+    weights: np.ndarray,
+    counts: np.ndarray,
+    log_rates: np.ndarray,
+    shared: np.ndarray,
+    rng: np.random.Generator,
+) -> None:
+    """Draw the columns' probabilities, as gamma variables that are then normalised."""
     values, largest, total = shared[PROBABILITIES:], -math.inf, 0.0
     for column, weight in enumerate(weights):
         if weight > 0:
-            values[column] = _log_gamma_draw(shared[CONCENTRATION] * weight + values[column], rng)
+            shape = shared[CONCENTRATION] * weight + counts[column]
+            values[column] = log_gamma_draw(shape, rng) - log_rates[column]
             largest = max(largest, values[column])
     for column, weight in enumerate(weights):
         if weight > 0:
@@ -64,27 +71,26 @@ def draw_probabilities(weights: np.ndarray, shared: np.ndarray, rng: np.random.G
 
 @inner
 def concentration_log_density(
-    concentration: float, weights: np.ndarray, counts: np.ndarray
+    concentration: float, weights: np.ndarray, counts: np.ndarray, log_rates: np.ndarray
 ) -> float:
-    """Return the density of the log concentration given the rules' counts, up to a constant."""
+    """Return the density of the log concentration, with those gamma variables integrated out."""
     result = 0.5 * math.log(concentration) - 1.5 * math.log(concentration + len(weights))
-    n_rules = 0.0
     for column, weight in enumerate(weights):
+        shape = concentration * weight
+        result -= shape * log_rates[column]
         if counts[column]:
-            shape = concentration * weight
             result += math.lgamma(shape + counts[column]) - math.lgamma(shape)
-            n_rules += counts[column]
-    return result + math.lgamma(concentration) - math.lgamma(concentration + n_rules)
+    return result
 
 
 @entry
-def draw_shared(weights: np.ndarray, shared: np.ndarray, loan: Loan) -> None:
-    """Fill a vector of zeros with a prior draw."""
+def draw_shared(weights: np.ndarray, zeros: np.ndarray, shared: np.ndarray, loan: Loan) -> None:
+    """Fill a vector of zeros with a prior draw. ``zeros`` has one for each column."""
     rng = borrow(loan)
     shared[TAU_FACTOR] = math.exp(rng.standard_normal())
     share = max(rng.random() ** 2, _LEAST_PROBABILITY)
     shared[CONCENTRATION] = len(weights) * share / (1 - share)
-    draw_probabilities(weights, shared, rng)
+    draw_probabilities(weights, zeros, zeros, shared, rng)
     first = PROBABILITIES + len(weights)
     for field in range(first, len(shared)):
         shared[field] = draw_inclusion(len(shared) - first, 0.0, 0.0, rng)

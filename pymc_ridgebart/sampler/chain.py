@@ -98,6 +98,7 @@ class ForestChain:
             chances,
             n_particles,
             _FIRST_STEP,
+            learns_columns=True,
         )
         self._memory = allocate(prior, forest, rows, n_particles)
         self._work, self.counts = self._memory.work, self._memory.counts

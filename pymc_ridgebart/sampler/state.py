@@ -172,6 +172,8 @@ class Settings(NamedTuple):
         By move: its probability per tree, or per leaf for a move on a leaf's ridges.
     step
         The typical size of a nudge.
+    learns_columns
+        Whether a sparse prior's column probabilities move yet.
     """
 
     rules: RulePrior
@@ -183,3 +185,4 @@ class Settings(NamedTuple):
     chances: np.ndarray
     n_particles: int
     step: float
+    learns_columns: bool

@@ -58,6 +58,11 @@ class Tuner:
             centre, np.maximum(spread, 0.1 * spread.mean() + 1e-7 * self._scale), reach
         )
 
+    @property
+    def learns_columns(self) -> bool:
+        """Whether rules have had time to find the columns that matter, before any is favoured."""
+        return self.age >= _FOLLOWING
+
     def see_block(self, acceptance: float) -> None:
         """Adapt the block size to the probability with which a block was accepted."""
         self._blocks += 1

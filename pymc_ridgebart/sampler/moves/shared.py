@@ -16,19 +16,19 @@ from pymc_ridgebart.forest.nodes import (
     PROBABILITIES,
     SLOPES,
     TAU_FACTOR,
-    copy_values,
     is_leaf,
     ridge_start,
 )
-from pymc_ridgebart.prior.rules import available_weight
+from pymc_ridgebart.prior.rules import available_weight, can_split
 from pymc_ridgebart.prior.shared import (
     concentration_log_density,
     draw_inclusion,
     draw_probabilities,
+    log_gamma_draw,
 )
 from pymc_ridgebart.sampler.state import Settings, Trees
 
-_CONCENTRATION_STEP = 0.7
+_CONCENTRATION_STEP = 0.5
 
 
 @pasted
@@ -53,27 +53,44 @@ def _tally(settings: Settings, trees: Trees, tally: np.ndarray) -> tuple[int, fl
 
 
 @pasted
-def _update_probabilities(
-    settings: Settings, trees: Trees, proposed: np.ndarray, rng: np.random.Generator
+def _draw_rates(
+    settings: Settings, trees: Trees, log_rates: np.ndarray, rng: np.random.Generator
 ) -> None:
-    """Step the concentration with the probabilities integrated out, and redraw them with it."""
-    shared, weights, counts = trees.shared, settings.column_weights, proposed[PROBABILITIES:]
-    factor = math.exp(_CONCENTRATION_STEP * rng.standard_normal())
-    proposed[CONCENTRATION] = shared[CONCENTRATION] * factor
-    log_ratio = concentration_log_density(proposed[CONCENTRATION], weights, counts)
-    log_ratio -= concentration_log_density(shared[CONCENTRATION], weights, counts)
-    draw_probabilities(weights, proposed, rng)
-    # The draw is conjugate but for rules below which a column of labels has run out.
+    """Draw the waiting times that make the columns' probabilities conjugate.
+
+    Give each column a clock whose rate is its unnormalised probability, a gamma variable. A rule
+    takes the column that rings first, among those that can still split its node. Given how long
+    each rule waited, the rates are independent gamma variables again, however rarely a column of
+    labels was there to be chosen.
+    """
+    n_columns = len(settings.column_weights)
+    for column in range(n_columns):
+        log_rates[column] = 0.0
     for index, size in enumerate(trees.sizes):
         tree = trees.nodes[index]
-        for node in range(1, size):
+        for node in range(size):
             if not is_leaf(tree, node):
-                before = available_weight(settings.rules, shared, tree, node)
-                log_ratio += math.log(
-                    before / available_weight(settings.rules, proposed, tree, node)
-                )
+                wait = rng.standard_exponential()
+                wait /= available_weight(settings.rules, trees.shared, tree, node)
+                for column in range(n_columns):
+                    log_rates[column] += wait * can_split(settings.rules, tree, node, column)
+    log_total = log_gamma_draw(trees.shared[CONCENTRATION], rng)  # The rates' sum is not stored.
+    for column in range(n_columns):
+        log_rates[column] = np.logaddexp(0.0, math.log(log_rates[column]) - log_total)
+
+
+@pasted
+def _update_probabilities(settings: Settings, trees: Trees, rng: np.random.Generator) -> None:
+    """Step the concentration with the probabilities integrated out, and then draw them."""
+    shared, weights = trees.shared, settings.column_weights
+    counts, log_rates = trees.tally[0, PROBABILITIES:], trees.tally[1]
+    _draw_rates(settings, trees, log_rates, rng)
+    proposed = shared[CONCENTRATION] * math.exp(_CONCENTRATION_STEP * rng.standard_normal())
+    log_ratio = concentration_log_density(proposed, weights, counts, log_rates)
+    log_ratio -= concentration_log_density(shared[CONCENTRATION], weights, counts, log_rates)
     if log_ratio > -rng.standard_exponential():
-        copy_values(proposed[CONCENTRATION : PROBABILITIES + len(weights)], shared[CONCENTRATION:])
+        shared[CONCENTRATION] = proposed
+    draw_probabilities(weights, counts, log_rates, shared, rng)
 
 
 @inner
@@ -83,7 +100,8 @@ def update_shared(settings: Settings, trees: Trees, rng: np.random.Generator) ->
     n_ridges, squares = _tally(settings, trees, tally)
     for field in range(len(shared) - n_smooth, len(shared)):
         shared[field] = draw_inclusion(n_smooth, tally[field], n_ridges - tally[field], rng)
-    _update_probabilities(settings, trees, tally, rng)
+    if settings.learns_columns:
+        _update_probabilities(settings, trees, rng)
 
     # Propose tau as if its logarithm had a flat prior, and accept by the prior that it has.
     factor = math.sqrt(squares / 2 / rng.standard_gamma(n_ridges / 2)) / settings.tau
