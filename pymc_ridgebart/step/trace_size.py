@@ -8,16 +8,31 @@ from pymc_ridgebart.model.compat import Run
 _LARGE_BYTES = 2e9
 
 
+def _copies(name: str, run: Run) -> int:
+    # Unless told otherwise, PyMC also stores the transformed value, which holds forest and fit.
+    return 2 if run.var_names is None else int(name in run.var_names)
+
+
 def warn_of_large_trace(binding: Binding, run: Run) -> None:
-    """Warn if this run would store the function at many rows, and name the cure."""
-    # Unless told otherwise, PyMC stores the transformed value as well as the function.
-    copies = 2 if run.var_names is None else int(binding.name in run.var_names)
-    values = copies * binding.prior.description.n_outputs * binding.n_rows
-    size = 8 * values * (run.draws + run.tune) * run.chains
-    if run.in_memory and size > _LARGE_BYTES:
+    """Warn if this run would store many rows or long forests, and name the cures that fit."""
+    name, prior = binding.name, binding.prior
+    bytes_per_value = 8 * (run.draws + run.tune) * run.chains
+    forest = bytes_per_value * prior.packer.length
+    function = bytes_per_value * prior.description.n_outputs * binding.n_rows
+    size = forest * _copies(f"{name}_forest", run) + function * _copies(name, run)
+    if not run.in_memory or size <= _LARGE_BYTES:
+        return
+    message = f"Storing {name!r} will take {size / 1e9:.1f} GB."
+    if _copies(name, run):
         kept = [variable.name for variable in binding.model.free_RVs]
-        warnings.warn(
-            f"Storing {binding.name!r} at every row will take {size / 1e9:.1f} GB. Pass "
-            f"var_names={kept} to pm.sample: pmr.predict gives it back from the forest.",
-            stacklevel=2,
+        message += (
+            f" Pass var_names={kept} to pm.sample: pmr.predict gives the function back from the "
+            f"forest, which takes {forest / 1e9:.1f} GB."
         )
+    if forest > _LARGE_BYTES:
+        message += (
+            f" Each draw of the forest is {8 * prior.packer.length / 1e3:,.0f} kB: lower draws= "
+            "and tune= and raise pgridgebart={'sweeps': ...} instead, or write the draws to disk "
+            "with trace=ZarrTrace(...)."
+        )
+    warnings.warn(message, stacklevel=2)

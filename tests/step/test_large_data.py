@@ -67,15 +67,26 @@ def test_a_lazy_trace_predicts_lazily_in_bounded_memory(fit, monkeypatch):
 
 
 def test_a_large_trace_is_warned_of_unless_cured(fit, monkeypatch):
-    monkeypatch.setattr(trace_size, "_LARGE_BYTES", 16 * 100 * 4 * 2 - 1)
+    values = fit.idata.posterior["mu_forest"].shape[-1] + 100
+    monkeypatch.setattr(trace_size, "_LARGE_BYTES", 16 * values * 4 * 2 - 1)
     with fit.model:
         for options in ({}, {"step": pmr.PGRidgeBART()}):
             with pytest.warns(UserWarning, match=r"var_names=\['mu_forest', 'sigma'\]") as caught:
                 sample(2, chains=2, **options)
-            assert sum("Storing" in str(warning.message) for warning in caught) == 1
+            (message,) = [str(one.message) for one in caught if "Storing" in str(one.message)]
+            assert "sweeps" not in message
         with warnings.catch_warnings():
             warnings.filterwarnings("error", "Storing")
             sample(2, chains=2, var_names=["mu_forest", "sigma"])
+
+
+@pytest.mark.parametrize("var_names", [None, ["mu_forest"]])
+def test_long_forests_are_warned_of_with_a_cure_of_their_own(fit, monkeypatch, var_names):
+    values = fit.idata.posterior["mu_forest"].shape[-1]
+    monkeypatch.setattr(trace_size, "_LARGE_BYTES", 8 * values * 4 * 2 - 1)
+    with pytest.warns(UserWarning, match="lower draws=.*sweeps.*ZarrTrace") as caught:
+        sample(2, chains=2, var_names=var_names, model=fit.model)
+    assert any("var_names" in str(one.message) for one in caught) == (var_names is None)
 
 
 @pytest.mark.parametrize("cores", [1, 2])
