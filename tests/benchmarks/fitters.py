@@ -1,4 +1,7 @@
-"""One chain of each package. A fitter returns its timings and a function that predicts."""
+"""One chain of each package.
+
+A fitter returns its timings, and a function that predicts a table from one draw in `every`.
+"""
 
 import time
 
@@ -56,7 +59,8 @@ def ridgebart(problem, draws, seed, step=None, more_x=(), **options):
         )
         found["importance"] = (shares["rules"] + shares["ridges"]).values.tolist()
     found["leaves"] = float(idata.sample_stats["mean_leaves"].mean())
-    return found, lambda table: pmr.predict(idata, *inputs(table)).values[0]
+    forests = idata.posterior["mu_forest"]
+    return found, lambda table, every=1: pmr.predict(forests[:, ::every], *inputs(table)).values[0]
 
 
 def bartz(problem, draws, seed, **options):
@@ -89,8 +93,8 @@ def bartz(problem, draws, seed, **options):
         compiling += max(0.0, end - max(begin, reached))
         reached = max(reached, end)
     found = {"seconds": elapsed - compiling, "compile": compiling}
-    return found, lambda table: np.asarray(
-        fit.predict(problem.numeric(table).T, kind="latent_samples")
+    return found, lambda table, every=1: np.asarray(
+        fit.predict(problem.numeric(table).T, kind="latent_samples")[::every]
     )
 
 
@@ -108,7 +112,9 @@ def stochtree(problem, draws, seed):
         general_params={"random_seed": seed, "num_threads": 1},
     )
     found = {"seconds": time.perf_counter() - start, "compile": 0.0}
-    return found, lambda table: model.predict(problem.numeric(table), terms="y_hat").T
+    return found, lambda table, every=1: model.predict(problem.numeric(table), terms="y_hat").T[
+        ::every
+    ]
 
 
 def pymc_bart(problem, draws, seed):
@@ -120,12 +126,12 @@ def pymc_bart(problem, draws, seed):
         _observe(pmb.BART("mu", x, problem.train["y"].to_numpy(float)), problem)
         idata, found = _timed_sample(draws, seed)
 
-    def predict(table):
+    def predict(table, every=1):
         with model:
             pm.set_data({"x": problem.numeric(table)})
             new = pm.sample_posterior_predictive(
                 idata, sample_vars=["mu"], var_names=["mu"], progressbar=False
             )
-        return new.posterior_predictive["mu"].values[0]
+        return new.posterior_predictive["mu"].values[0, ::every]
 
     return found, predict

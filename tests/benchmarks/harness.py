@@ -16,7 +16,7 @@ import worker
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"), "1")
 
 
-def command_line(description, parts=(), figures=None):
+def command_line(description, parts=(), figures=None, baseline=False):
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--data", metavar="DIR", help="files to use instead of the usual sources")
     parser.add_argument("--cache", metavar="DIR", help="keep each fit's result, and reuse it")
@@ -27,7 +27,15 @@ def command_line(description, parts=(), figures=None):
         parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     if figures:
         parser.add_argument("--figures", metavar="DIR", type=Path, default=figures)
+    if baseline:
+        parser.add_argument(
+            "--baseline", metavar="DIR", help="a checkout of another commit to time"
+        )
     arguments = parser.parse_args()
+    if baseline and arguments.baseline is not None:
+        if not Path(arguments.baseline, "pymc_ridgebart", "__init__.py").is_file():
+            parser.error(f"--baseline: {arguments.baseline} is not the root of a checkout")
+        arguments.baseline = str(Path(arguments.baseline).resolve())
     for option in ("draws", "repeats"):
         if getattr(arguments, option) < 1:
             parser.error(f"--{option} must be at least 1")
@@ -68,9 +76,9 @@ def pinned(command, cores=1, **environment):
 
 
 @functools.cache
-def _worker(package, cores, shots_copies):
+def _worker(package, cores, shots_copies, checkout):
     """Return a process that idles between fits. Each size of the shots has its own peak memory."""
-    return _start([worker.__file__], cores)
+    return _start([worker.__file__], cores, **({"PYTHONPATH": checkout} if checkout else {}))
 
 
 def _job(arguments, package, problem, seed, *, chains=1, draws=None, score=True, **options):
@@ -87,12 +95,17 @@ def _job(arguments, package, problem, seed, *, chains=1, draws=None, score=True,
     }
 
 
-def run(arguments, package, problem, seed, *, cores=1, **options):
-    """Fit `problem` (arguments of `problems.load`) and return timings per chain and scores."""
+def run(arguments, package, problem, seed, *, cores=1, checkout=None, **options):
+    """Fit `problem` (arguments of `problems.load`) and return timings per chain and scores.
+
+    `checkout` is a folder to import our package from, instead of the installed one.
+    """
     job = _job(arguments, package, problem, seed, **options)
     key = job if cores == 1 else job | {"cores": cores}
+    key = key if checkout is None else key | {"checkout": checkout}
     if (found := cache.recall(arguments.cache, key, timed=True)) is None:
-        process = _worker(package, cores, problem["name"] == "shots" and problem.get("copies", 1))
+        copies = problem["name"] == "shots" and problem.get("copies", 1)
+        process = _worker(package, cores, copies, checkout)
         print(json.dumps(job), file=process.stdin, flush=True)
         answer = next((line for line in process.stdout if line.startswith("{")), None)
         if answer is None:
@@ -120,6 +133,13 @@ def run_all(arguments, jobs):
             for job, found in zip(jobs, kept, strict=True)
         ]
         return [found or future.result() for found, future in zip(kept, futures, strict=True)]
+
+
+def default_shots(arguments):
+    """Return four default chains on the shots for each seed. Scripts share them by `--cache`."""
+    return run_all(
+        arguments, [({"name": "shots"}, seed, {"chains": 4}) for seed in arguments.seeds]
+    )
 
 
 def show(title, rows):

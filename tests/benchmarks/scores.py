@@ -7,20 +7,30 @@ def rmse(estimate, truth):
     return float(np.sqrt(np.mean((np.asarray(estimate) - np.asarray(truth)) ** 2)))
 
 
-def score_function(draws, truth):
-    """Score (chain, draw, row) values of a function against its truth."""
+def coverage(draws, truth, probability):
+    """Return the share of rows whose central interval of (chain, draw, row) holds the truth."""
+    low, high = np.quantile(draws, [(1 - probability) / 2, (1 + probability) / 2], axis=(0, 1))
+    return float(np.mean((low <= truth) & (truth <= high)))
+
+
+def agreement(draws):
+    """Return the median R-hat and ESS over the rows, or nothing for a single chain."""
     import arviz as az
     import xarray as xr
 
-    low, high = np.quantile(draws, [0.025, 0.975], axis=(0, 1))
-    scores = {
-        "rmse": rmse(draws.mean((0, 1)), truth),
-        "coverage": np.mean((low <= truth) & (truth <= high)),
+    if len(draws) == 1:
+        return {}
+    dataset = xr.Dataset({"f": (("chain", "draw", "row"), draws)})
+    return {
+        "rhat": float(az.rhat(dataset)["f"].median()),
+        "ess": float(az.ess(dataset)["f"].median()),
     }
-    if len(draws) > 1:
-        dataset = xr.Dataset({"f": (("chain", "draw", "row"), draws)})
-        scores |= {"rhat": az.rhat(dataset)["f"].median(), "ess": az.ess(dataset)["f"].median()}
-    return {name: float(value) for name, value in scores.items()}
+
+
+def score_function(draws, truth):
+    """Score (chain, draw, row) values of a function against its truth."""
+    scores = {"rmse": rmse(draws.mean((0, 1)), truth), "coverage": coverage(draws, truth, 0.95)}
+    return scores | agreement(draws)
 
 
 def log_loss(probability, outcome):
