@@ -42,12 +42,13 @@ def _evaluate_draws(
     """Return (*draws, output, row) values."""
     x = with_positions(description.x, x)
     rows, back = arrange_rows(description, x, z)
+    n_distinct = back.max() + 1
     values = np.empty((*vectors.shape[:-1], description.n_outputs, len(x)))
     draws = list(np.ndindex(vectors.shape[:-1]))
 
     def run(batch: list[tuple[int, ...]]) -> None:
         for draw in batch:
-            found = evaluate(description, read_draw(vectors[draw], description), rows, len(x))
+            found = evaluate(description, read_draw(vectors[draw], description), rows, n_distinct)
             found.take(back, axis=1, out=values[draw], mode="clip")
 
     work = len(x) * description.n_trees * description.n_outputs

@@ -19,6 +19,7 @@ _COMPILED_PACKAGES = ("compute", "forest", "prior", "sampler")
 
 # Wraps a constant argument, for which numba would otherwise compile the callee once more.
 plain = cast(Callable[[int], int], np.int64)
+plain_flag = cast(Callable[[bool], bool], np.bool_)
 
 
 def _source_digest() -> int:

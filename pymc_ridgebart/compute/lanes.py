@@ -130,7 +130,8 @@ def _address(context: Any, builder: Any, given: Any, values: Any) -> Any:
 def _call(builder: Any, name: str, *operands: Any) -> Any:
     kind = operands[0].type
     signature = ir.FunctionType(kind, [kind] * len(operands))
-    function = cgutils.get_or_insert_function(builder.module, signature, f"{name}.v{LANES}f32")
+    width = 64 if isinstance(kind.element, ir.DoubleType) else 32
+    function = cgutils.get_or_insert_function(builder.module, signature, f"{name}.v{LANES}f{width}")
     return builder.call(function, operands)
 
 
@@ -194,12 +195,13 @@ def where(_: Any, mask: Any, if_true: Any, if_false: Any) -> Any:
 
 @intrinsic
 def multiply_add(_: Any, left: Any, right: Any, addend: Any) -> Any:
-    """Return ``left * right + addend`` in float32, fused where the processor can."""
+    """Return ``left * right + addend``, fused where the processor can."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return _call(builder, "llvm.fmuladd", *_operands(context, builder, signature.args, values))
 
-    return Lanes(types.float32)(left, right, addend), generate
+    common = _common(left, right, addend)
+    return (common(left, right, addend), generate) if common else None
 
 
 @intrinsic

@@ -13,9 +13,10 @@ from pymc_ridgebart.forest.activations import ACTIVATIONS
 from pymc_ridgebart.forest.nodes import PROBABILITIES, RIDGES, SIDES_PER_WORD, SLOPES
 
 COLUMN_KINDS = ("number", "label", "ordered", "date", "duration")
-_PACKED = {"keys": "<u4", "levels": "<f8"}  # Fields that the JSON holds as base64 of these types.
+# Fields that the JSON holds as base64 of these types.
+_PACKED = {"keys": "<u4", **dict.fromkeys(("levels", "knots", "ranks", "bulk"), "<f8")}
 # Fields that the JSON leaves out at their defaults, as the first descriptions all do.
-_OPTIONAL = ("keys", "levels", "zone", "namesakes")
+_OPTIONAL = (*_PACKED, "zone", "namesakes", "adaptive")
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,10 @@ class Column:
         The codes of an ordered column's labels, in order. Its value is the position among them.
     zone
         The time zone of dates: "" if they had none, and None if that is not known.
+    knots, ranks
+        The map from scaled values to the ranks that rules read, unless it is the identity.
+    bulk
+        The scaled range that ridges read as [-1, 1], if wild values lie beyond it.
     """
 
     name: str
@@ -40,10 +45,14 @@ class Column:
     levels: tuple[float, ...] = ()
     # What only serves to check new data is not compared: older forests do not record it.
     zone: str | None = field(default=None, compare=False)
+    knots: tuple[float, ...] = ()
+    ranks: tuple[float, ...] = ()
+    bulk: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
         usable = math.isfinite(self.centre) and 0 < self.scale < math.inf
         usable &= self.kind != "ordered" or bool(self.levels)
+        usable &= len(self.knots) == len(self.ranks) and len(self.bulk) in (0, 2)
         if self.kind not in COLUMN_KINDS or not usable:
             raise ValueError(f"column {self.name!r} has no usable kind, centre and scale")
 
@@ -51,6 +60,12 @@ class Column:
     def has_labels(self) -> bool:
         """Whether the column holds labels, in an order or not."""
         return self.kind in ("label", "ordered")
+
+    @property
+    def ridge_frame(self) -> tuple[float, float]:
+        """The centre and the scale that ridges apply to the scaled value."""
+        low, high = self.bulk or (-1.0, 1.0)
+        return (high + low) / 2, (high - low) / 2
 
     @cached_property
     def key_array(self) -> np.ndarray:
@@ -97,6 +112,8 @@ class Description:
         One per output, which is ``loc + scale * (sum of trees)``.
     stacked
         Whether the function has a leading axis of outputs, even one of length 1.
+    adaptive
+        Whether numeric rules are soft and may read Z, and leaves may be waves.
     """
 
     activation: str
@@ -110,6 +127,7 @@ class Description:
     loc: tuple[float, ...] = (0.0,)
     scale: tuple[float, ...] = (1.0,)
     stacked: bool = False
+    adaptive: bool = False
 
     def __post_init__(self) -> None:
         sizes = (self.n_trees, self.n_ridges, len(self.x.columns), len(self.loc))
@@ -131,6 +149,12 @@ class Description:
         """The number of slopes in a ridge."""
         return 0 if self.activation == "constant" else len(self.z.columns)
 
+    @cached_property
+    def rule_columns(self) -> tuple[Column, ...]:
+        """The columns that rules read: X's, and then any of Z that are not taken from it."""
+        reads_z = self.adaptive and not self.z_from_x
+        return self.x.columns + self.z.columns[: self.n_smooth * reads_z]
+
     @property
     def leaf_length(self) -> int:
         """The number of a leaf's fields from `RIDGES` on."""
@@ -139,17 +163,19 @@ class Description:
     @cached_property
     def on_labels(self) -> np.ndarray:
         """By column: whether its rules are on labels."""
-        return np.array([column.kind == "label" for column in self.x.columns])
+        return np.array([column.kind == "label" for column in self.rule_columns])
 
     @cached_property
     def n_labels(self) -> np.ndarray:
         """By column: the number of labels for which its rules hold a side."""
-        return np.array([len(column.keys) for column in self.x.columns], np.int64) * self.on_labels
+        return (
+            np.array([len(column.keys) for column in self.rule_columns], np.int64) * self.on_labels
+        )
 
     @cached_property
     def rule_lengths(self) -> np.ndarray:
         """By column: the number of a rule's fields from `RIDGES` on."""
-        return -(-self.n_labels // SIDES_PER_WORD)
+        return np.where(self.on_labels, -(-self.n_labels // SIDES_PER_WORD), int(self.adaptive))
 
     @cached_property
     def node_width(self) -> int:
@@ -159,7 +185,12 @@ class Description:
     @property
     def n_shared(self) -> int:
         """The length of a forest's vector of shared parameters."""
-        return PROBABILITIES + len(self.x.columns) + self.n_smooth
+        return PROBABILITIES + len(self.rule_columns) + 2 * self.adaptive + self.n_smooth
+
+    @property
+    def learns_shared(self) -> bool:
+        """Whether any of those parameters varies, so that each draw stores them."""
+        return self.sparse or self.adaptive
 
     @cached_property
     def text(self) -> bytes:

@@ -129,7 +129,7 @@ def sum_trees(description: Description, forest: Forest, rows: Rows) -> np.ndarra
         forest.nodes,
         forest.starts,
         rows,
-        empty_ridges(n_leaves * description.n_ridges, description),
+        empty_ridges(n_leaves * description.n_ridges, description, rows),
         empty_routes(np.diff(forest.starts).max()),
         aligned_zeros((2 * CHUNK_BLOCKS,), np.float32),
         fit,

@@ -3,7 +3,8 @@
 A node's left child is the next row and its subtree is a run of rows, so the depths alone give
 the structure. From `RIDGES` on, a leaf's row holds each ridge's outer weight, offset and slopes
 (the paper's beta, b and omega), then the leaf's rotation matrix if the prior has one. In
-the same place a label rule holds its sides: a bit for each training label, set if it goes left.
+the same place a label rule holds its sides: a bit for each training label, set if it goes left. A
+soft rule holds its width there.
 """
 
 from typing import Any, NamedTuple
@@ -16,18 +17,19 @@ from numba.extending import intrinsic
 from pymc_ridgebart.compute.compiled import inline
 
 DEPTH, COLUMN, KIND, CUT, RIDGES = range(5)  # Fields of a node. A label rule's CUT is its seed.
-SIDES = RIDGES
+SIDES = WIDTH = RIDGES
 SIDES_PER_WORD = 48  # Whole numbers of this many bits are exact in float64.
 OUTER, OFFSET, SLOPES = range(3)  # Fields of a ridge.
 MISSING_RIGHT, MISSING_LEFT, LABEL = range(3)  # Kinds of rule.
+ORDINARY, WAVE = range(2)  # Kinds of leaf: the forest's activation, or a cosine.
 LEAF = -1.0  # The COLUMN of a leaf.
 
 MAX_NODES = 255
 MAX_LEAVES = (MAX_NODES + 1) // 2
 
-# Fields of the vector of a forest's shared parameters, which only a sparse prior learns. From
-# PROBABILITIES on come one rule probability per column of X, then one inclusion probability
-# per column of Z.
+# Fields of the vector of a forest's shared parameters. From PROBABILITIES on come one probability
+# per column that rules read; under the adaptive prior the shares of sharp rules and of waves; and
+# one inclusion probability per column of Z.
 TAU_FACTOR, CONCENTRATION, PROBABILITIES = range(3)
 
 
@@ -103,3 +105,9 @@ def copy_values(_: Any, source: Any, target: Any) -> Any:
 def copy_nodes(source: np.ndarray, first: int, end: int, target: np.ndarray, start: int) -> None:
     """Copy ``source[first:end]`` to the rows of another matrix from ``start`` on."""
     copy_values(source[first:end], target[start:])
+
+
+@inline
+def copy_ridges(source: np.ndarray, target: np.ndarray) -> None:
+    """Give one leaf the kind and the ridges of another."""
+    copy_values(source[KIND:], target[KIND:])

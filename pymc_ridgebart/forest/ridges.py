@@ -10,10 +10,11 @@ import numpy as np
 
 from pymc_ridgebart.compute.compiled import inline, inner
 from pymc_ridgebart.compute.lanes import Vector, load, multiply_add, repeat, store
-from pymc_ridgebart.forest.activations import ACTIVATIONS
+from pymc_ridgebart.forest.activations import ACTIVATIONS, COS
 from pymc_ridgebart.forest.description import Description
-from pymc_ridgebart.forest.nodes import OFFSET, OUTER, SLOPES, is_leaf, ridge_start
+from pymc_ridgebart.forest.nodes import KIND, OFFSET, OUTER, SLOPES, WAVE, is_leaf, ridge_start
 from pymc_ridgebart.forest.routing import next_block
+from pymc_ridgebart.forest.rows import Rows
 
 NODE, N_ACTIVE, ACTIVATION = 0, 1, -1
 _HELD = 2
@@ -40,20 +41,24 @@ class Ridges(NamedTuple):
         int32: the leaf's `NODE`, `N_ACTIVE`, each slope's column of Z, and last its `ACTIVATION`.
     activation
         The forest's.
+    wave_columns
+        Where the columns that waves read start in `Rows.z`.
     """
 
     weights: np.ndarray
     indices: np.ndarray
     activation: int
+    wave_columns: int
 
 
-def empty_ridges(count: int, description: Description) -> Ridges:
+def empty_ridges(count: int, description: Description, rows: Rows) -> Ridges:
     """Make room for ``count`` ridges."""
     width = SLOPES + description.n_smooth + _PADDING
     return Ridges(
         np.zeros((count, width), np.float32),
         np.zeros((count, width + 1), np.int32),
         ACTIVATIONS.index(description.activation),
+        rows.z.shape[1] - max(description.n_smooth, 1),
     )
 
 
@@ -61,17 +66,21 @@ def empty_ridges(count: int, description: Description) -> Ridges:
 def list_leaf(leaf: np.ndarray, node: int, n_ridges: int, ridges: Ridges, slot: int) -> None:
     """Write a leaf's ridges to ``ridges``, from ``slot`` on."""
     n_smooth = ridges.weights.shape[1] - SLOPES - _PADDING
+    is_wave = leaf[KIND] == WAVE
     for ridge in range(n_ridges):
         source = leaf[ridge_start(n_smooth, ridge) :]
         weights, indices = ridges.weights[slot + ridge], ridges.indices[slot + ridge]
         end = SLOPES
         for column in range(n_smooth):
-            weights[end], indices[end] = source[SLOPES + column], column
+            weights[end], indices[end] = (
+                source[SLOPES + column],
+                column + is_wave * ridges.wave_columns,
+            )
             end += source[SLOPES + column] != 0
         weights[end] = weights[end + 1] = 0.0
         weights[OUTER], weights[OFFSET] = source[OUTER], source[OFFSET]
         indices[NODE], indices[N_ACTIVE] = node, end - SLOPES
-        indices[ACTIVATION] = ridges.activation
+        indices[ACTIVATION] = COS if is_wave else ridges.activation
 
 
 @inner

@@ -16,6 +16,7 @@ from pymc_ridgebart.compute.lanes import (
     aligned_zeros,
     from_bits,
     load,
+    multiply_add,
     repeat,
     store,
     to_bits,
@@ -28,6 +29,7 @@ from pymc_ridgebart.forest.nodes import (
     KIND,
     LABEL,
     MISSING_LEFT,
+    WIDTH,
     is_leaf,
     right_child,
 )
@@ -42,6 +44,8 @@ from pymc_ridgebart.forest.rows import (
     Rows,
 )
 from pymc_ridgebart.forest.sides import level_goes_left, run_of_sides
+
+_STEEPEST = 1e12  # Finite in float32, even times the farthest value.
 
 
 class Routes(NamedTuple):
@@ -109,9 +113,20 @@ def _divide(routes: Routes, node: int, right: int, block: int, gate: Vector) -> 
 
 
 @inline
-def _position(values: Vector, cut: float) -> Vector:
-    """Return 1 for values that go left, and 0 for those that go right."""
+def _position(values: Vector, cut: float, width: float) -> Vector:
+    """Return 1 or more for values wholly left of a cut, and 0 or less for those wholly right."""
+    if width > 0:
+        return multiply_add(cut - values, min(0.5 / width, _STEEPEST), 0.5)
     return where(values <= cut, repeat(1.0), 0.0)
+
+
+@inline
+def _gate(values: Vector, cut: float, width: float) -> Vector:
+    """Return the share of each row that goes left: a smoothstep over ``cut ± width``."""
+    position = _position(values, cut, width)
+    position = where(position > 0.0, position, 0.0)
+    position = where(position < 1.0, position, 1.0)
+    return position * position * multiply_add(position, -2.0, 3.0)
 
 
 @inline
@@ -121,13 +136,18 @@ def _divide_numbers(
     """Divide the blocks that straddle a cut. Return the others: those left, and those right."""
     column, cut, chunk = int(rule[COLUMN]), rule[CUT], start // CHUNK_BLOCKS
     blocks, if_missing = routes.reached[node], 1.0 * (rule[KIND] == MISSING_LEFT)
-    to_left = blocks & to_bits(_position(load(rows.bounds, (column, chunk, HIGH)), cut) >= 1.0)
-    to_right = blocks & to_bits(_position(load(rows.bounds, (column, chunk, LOW)), cut) <= 0.0)
+    width = rule[WIDTH] if rows.is_soft else 0.0
+    to_left = blocks & to_bits(
+        _position(load(rows.bounds, (column, chunk, HIGH)), cut, width) >= 1.0
+    )
+    to_right = blocks & to_bits(
+        _position(load(rows.bounds, (column, chunk, LOW)), cut, width) <= 0.0
+    )
     blocks &= ~(to_left | to_right)
     while blocks:
         block, blocks = next_block(blocks)
         values = load(rows.x, (column, start + block))
-        gate = where(values == values, _position(values, cut), if_missing)
+        gate = where(values == values, _gate(values, cut, width), if_missing)
         _divide(routes, node, right, block, gate)
     return to_left, to_right
 

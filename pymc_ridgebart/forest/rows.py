@@ -7,12 +7,14 @@ import numpy as np
 from pymc_ridgebart.compute.lanes import LANES, aligned_zeros
 from pymc_ridgebart.forest.description import Column, Description
 from pymc_ridgebart.forest.ordering import similarity_key
+from pymc_ridgebart.forest.ranks import to_ranks
 
 CHUNK_BLOCKS = LANES  # One vector holds a bound for each block, and one word a bit for each.
 LOW, HIGH, WHOLE = range(3)
 N_KNOWN, N_UNSEEN, FIRST_KEY, LABEL_FIELDS = range(4)
 # Far enough out to mean "beyond every cut", near enough that a ridge stays finite in float32.
 _FARTHEST = 1e25
+_MARGIN = 1.0  # How far beyond the training range an adaptive forest's ridges run on.
 
 
 class Rows(NamedTuple):
@@ -31,12 +33,16 @@ class Rows(NamedTuple):
         a column's `FIRST_KEY`.
     z
         (block, column, lane): what ridges read. It has at least one column, for padding to read.
+        Where some rows lie beyond the training range, the columns that waves read follow.
+    is_soft
+        Whether numeric rules have a width.
     """
 
     x: np.ndarray
     bounds: np.ndarray
     labels: np.ndarray
     z: np.ndarray
+    is_soft: bool
 
 
 def label_keys(codes: np.ndarray) -> np.ndarray:
@@ -63,26 +69,42 @@ def _scaled(values: np.ndarray, column: Column) -> np.ndarray:
     return np.clip((values - column.centre) / column.scale, -_FARTHEST, _FARTHEST)
 
 
+def _ridge_inputs(description: Description, z: np.ndarray) -> np.ndarray:
+    """Return Z as (column, row). Adaptive ridges level off beyond its range, but waves go on."""
+    plain, levelled = np.zeros((2, max(description.n_smooth, 1), len(z)), np.float32)
+    for position, column in enumerate(description.z.columns[: description.n_smooth]):
+        scaled, (centre, scale) = _scaled(z[:, position], column), column.ridge_frame
+        plain[position] = np.clip((scaled - centre) / scale, -_FARTHEST, _FARTHEST)
+        inside = np.clip(scaled, -1, 1)
+        if description.adaptive:
+            beyond = _MARGIN * np.tanh((scaled - inside) / (scale * _MARGIN))
+            levelled[position] = (inside - centre) / scale + beyond
+    if not description.adaptive or np.array_equal(plain, levelled):
+        return plain
+    return np.concatenate([levelled, plain])
+
+
 def _inputs(description: Description, x: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, ...]:
     """Return what rules and ridges read, each as (column, row), and `Rows.labels`."""
-    columns = description.x.columns
+    columns, values = description.rule_columns, [*x.T, *z.T]
     for_rules = np.empty((len(columns), len(x)), np.float32)
     fields, keys, first = np.zeros((len(columns), LABEL_FIELDS), np.int64), [], 0
     for position, column in enumerate(columns):
         if column.kind == "label":
-            for_rules[position], unseen = label_levels(column, x[:, position])
+            for_rules[position], unseen = label_levels(column, values[position])
             fields[position] = len(column.keys), len(unseen), fields.size + first
             keys.append(unseen)
             first += len(unseen)
         else:
-            for_rules[position] = _scaled(x[:, position], column)
-    for_ridges = np.zeros((max(description.n_smooth, 1), len(x)), np.float32)
-    for position, column in enumerate(description.z.columns[: description.n_smooth]):
-        for_ridges[position] = _scaled(z[:, position], column)
+            scaled = to_ranks(_scaled(values[position], column), column.knots, column.ranks)
+            for_rules[position] = np.clip(scaled, -_FARTHEST, _FARTHEST)
+    for_ridges = _ridge_inputs(description, z)
     return for_rules, for_ridges, np.concatenate([fields.ravel(), *keys], dtype=np.int64)
 
 
-def _lay_out(for_rules: np.ndarray, for_ridges: np.ndarray, labels: np.ndarray) -> Rows:
+def _lay_out(
+    description: Description, for_rules: np.ndarray, for_ridges: np.ndarray, labels: np.ndarray
+) -> Rows:
     n_columns, n_rows = for_rules.shape
     n_blocks = -(-n_rows // LANES)
     n_chunks = -(-n_blocks // CHUNK_BLOCKS)
@@ -96,19 +118,25 @@ def _lay_out(for_rules: np.ndarray, for_ridges: np.ndarray, labels: np.ndarray) 
     bounds[:, :, HIGH] = np.nan_to_num(x.max(-1), nan=np.inf)[:, blocks]
     bounds[:, :, WHOLE, LOW] = bounds[:, :, LOW].min(-1)
     bounds[:, :, WHOLE, HIGH] = bounds[:, :, HIGH].max(-1)
-    return Rows(x, bounds, labels, z)
+    return Rows(x, bounds, labels, z, description.adaptive)
 
 
 def prepare_rows(description: Description, x: np.ndarray, z: np.ndarray) -> Rows:
     """Lay out float64 matrices that have the description's columns, in its order."""
-    return _lay_out(*_inputs(description, x, z))
+    return _lay_out(description, *_inputs(description, x, z))
 
 
 def arrange_rows(description: Description, x: np.ndarray, z: np.ndarray) -> tuple[Rows, np.ndarray]:
-    """Do `prepare_rows` in the order that is fastest to evaluate, and say where each row went."""
+    """Do `prepare_rows` in the fastest order, with equal rows as one. Say where each row went."""
     for_rules, for_ridges, labels = _inputs(description, x, z)
-    keys = [similarity_key(for_rules)]
+    of_x, of_z = np.split(for_rules, [len(description.x.columns)])
+    keys = [similarity_key(part) for part in (of_z if len(of_z) else for_ridges, of_x)]
     if description.n_labels.max() > LANES:  # Routing is fastest where levels are consecutive.
         keys.append(for_rules[description.n_labels.argmax()])
     order = np.lexsort(keys)
-    return _lay_out(for_rules[:, order], for_ridges[:, order], labels), np.argsort(order)
+    is_new = np.arange(len(order)) == 0
+    for column in (*for_rules, *for_ridges):
+        is_new[1:] |= np.diff(column[order].view(np.int32)) != 0  # As bits, so that NaN is NaN.
+    positions, kept = np.empty(len(order), np.int64), order[is_new]
+    positions[order] = np.cumsum(is_new) - 1
+    return _lay_out(description, for_rules[:, kept], for_ridges[:, kept], labels), positions

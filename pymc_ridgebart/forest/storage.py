@@ -16,6 +16,7 @@ from pymc_ridgebart.forest.nodes import (
     LEAF,
     MAX_NODES,
     RIDGES,
+    WAVE,
     Forest,
     copy_values,
     depth_after_leaf,
@@ -81,7 +82,7 @@ def _write_nodes(
     position = 0
     for node in range(len(nodes)):
         if is_leaf(nodes, node):
-            slots[position], length = LEAF, leaf_length
+            slots[position], length = LEAF - nodes[node, KIND], leaf_length
         else:
             slots[position] = nodes[node, COLUMN] * _RULE_KINDS + nodes[node, KIND]
             position += 1
@@ -108,8 +109,8 @@ def _read_nodes(
                 return -1
             code = slots[position]
             nodes[node, DEPTH] = depth
-            if code == LEAF:
-                nodes[node, COLUMN], length = LEAF, leaf_length
+            if code in (LEAF, LEAF - WAVE):
+                nodes[node, COLUMN], nodes[node, KIND], length = LEAF, LEAF - code, leaf_length
                 open_nodes -= 1
                 depth = depth_after_leaf(nodes[starts[tree] : node + 1])
             elif 0 <= code < len(rule_lengths) * _RULE_KINDS and code == int(code):
@@ -165,12 +166,14 @@ class Packer:
     def __init__(self, description: Description, max_leaves: int) -> None:
         text = _text_to_slots(description.text)
         self._preamble = np.concatenate([[0.0, len(text)], text])
-        self._n_shared = description.n_shared * description.sparse
+        self._n_shared = description.n_shared * description.learns_shared
         self._lengths = description.leaf_length, description.rule_lengths
         n_rules, longest = max_leaves - description.n_trees, int(description.rule_lengths.max())
         # Room for every rule to have many labels would dwarf the rest. Fits use under a third of
         # the pool, and the sides may take the room of unused leaves as well.
-        further = max(min(longest, 1) * n_rules, longest * min(n_rules, max(n_rules // 3, 32)))
+        further = min(longest, 1) * n_rules + max(longest - 1, 0) * min(
+            n_rules, max(n_rules // 3, 32)
+        )
         self.capacity = max_leaves * (1 + description.leaf_length) + 2 * n_rules + further
         body = self._n_shared + self.capacity
         # One slot more than the fullest forest needs, so that the ring always has padding.
@@ -256,10 +259,11 @@ def unpack(
     except (ValueError, TypeError, KeyError, AttributeError) as error:
         raise _damaged(f"its description cannot be read ({error})") from error
 
-    n_shared = description.n_shared * description.sparse
+    n_shared = description.n_shared * description.learns_shared
     # Every leaf starts with its code, which bounds their number.
     most_leaves = min(
-        len(body) // (description.leaf_length + 1), int(np.count_nonzero(body == LEAF))
+        len(body) // (description.leaf_length + 1),
+        int(np.count_nonzero((body == LEAF) | (body == LEAF - WAVE))),
     )
     if description.n_trees * description.n_outputs > most_leaves:
         raise _damaged("it is too short for its trees")

@@ -33,3 +33,4 @@ ColumnNames: TypeAlias = ColumnName | Sequence[ColumnName]
 InverseLink: TypeAlias = Callable[[np.ndarray], Any] | None
 Activation: TypeAlias = Literal["relu", "cos", "tanh", "sigmoid", "constant"]
 Link: TypeAlias = Literal["auto", "identity", "log", "logit", "probit"]
+Prior: TypeAlias = Literal["auto", "adaptive", "paper"]

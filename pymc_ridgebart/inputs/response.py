@@ -7,13 +7,17 @@ from typing import get_args
 import numpy as np
 
 from pymc_ridgebart.inputs.aliases import Link
+from pymc_ridgebart.prior.adaptive import without_wild_values
 
 LINKS = get_args(Link)
 _LOGISTIC_SCALE = 1.7  # The logistic distribution function is within 0.01 of Phi(x / 1.7).
 
 
-def read_response(y: np.ndarray, link: str) -> tuple[float, float]:
-    """Return loc and scale on the link's scale. The scale is 0 if ``y`` gives none."""
+def read_response(y: np.ndarray, link: str, robust: bool = False) -> tuple[float, float]:
+    """Return loc and scale on the link's scale. The scale is 0 if ``y`` gives none.
+
+    If ``robust``, a few wild values set neither.
+    """
     if np.isinf(y).any():
         row = np.flatnonzero(np.isinf(y))[0]
         raise ValueError(f"y has {y[row]} at row {row}. Use a finite value, or NaN for missing.")
@@ -23,6 +27,7 @@ def read_response(y: np.ndarray, link: str) -> tuple[float, float]:
     if link == "auto":
         link = "logit" if np.isin(y, (0, 1)).all() else "identity"
     if link == "identity":
+        y = without_wild_values(y) if robust else y
         return float(y.mean()), float(np.ptp(y)) / 4
     if link == "log":
         if y.min() < 0 or y.max() == 0:
@@ -31,7 +36,10 @@ def read_response(y: np.ndarray, link: str) -> tuple[float, float]:
                 f"{y.min()} to {y.max()}. Choose another link, or pass loc= and scale=."
             )
         floor = y[y > 0].min() / 2  # Stands in for a zero: half a count, in any unit.
-        return math.log(y.mean()), float(np.ptp(np.log(np.maximum(y, floor)))) / 4
+        logs = np.log(np.maximum(y, floor))
+        usual = without_wild_values(logs) if robust else logs
+        level = y[logs <= usual.max()].mean() or y.mean()
+        return math.log(level), float(np.ptp(usual)) / 4
     if y.min() < 0 or y.max() > 1:
         raise ValueError(
             f"link={link!r} needs a y between 0 and 1, but y runs from {y.min()} to {y.max()}. "

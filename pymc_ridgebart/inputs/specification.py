@@ -1,14 +1,16 @@
 """From the arguments of `RidgeBART` to checked options and sizes."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 
+from pymc_ridgebart.forest.activations import ACTIVATIONS
 from pymc_ridgebart.forest.description import Description
 from pymc_ridgebart.forest.nodes import MAX_LEAVES
 from pymc_ridgebart.inputs import options
+from pymc_ridgebart.inputs.aliases import Prior
 from pymc_ridgebart.inputs.columns import to_floats
 from pymc_ridgebart.inputs.encoding import find_columns
 from pymc_ridgebart.inputs.response import LINKS, read_response
@@ -24,6 +26,14 @@ MOST_ROTATED_COLUMNS = 16
 MOST_STORED_VALUES = 20_000_000
 MOST_ROW_TREES = 20_000_000_000
 _MOST_EXPECTED_LEAVES = 20
+_RIDGE_DEFAULTS: dict[str, Any] = {
+    "activation": "relu",
+    "n_ridges": 1,
+    "nu": 3.0,
+    "lam": 0.788,
+    "per_axis_scale": False,
+    "rotate": False,
+}
 
 
 def check_size(table: Table) -> None:
@@ -39,15 +49,35 @@ def check_size(table: Table) -> None:
             )
 
 
+def choose_prior(prior: Any, sparse: Any, **shaping: Any) -> tuple[bool, dict[str, Any]]:
+    """Return whether the prior is adaptive, and its ridges' options with their defaults."""
+    given = {name: value for name, value in shaping.items() if value is not None}
+    sparse = sparse if sparse is None else options.flag("sparse", sparse)
+    if options.choice("prior", prior, get_args(Prior)) == "auto":
+        prior = "paper" if given or sparse is False else "adaptive"
+    adaptive = prior == "adaptive"
+    chosen = _RIDGE_DEFAULTS | given | {"sparse": adaptive if sparse is None else sparse}
+    chosen["activation"] = options.choice("activation", chosen["activation"], ACTIVATIONS)
+    chosen["n_ridges"] = options.whole_number("n_ridges", chosen["n_ridges"], 1, MOST_RIDGES)
+    chosen["rotate"] = options.flag("rotate", chosen["rotate"])
+    for name in ("n_ridges", "rotate"):
+        if adaptive and chosen[name] != _RIDGE_DEFAULTS[name]:
+            raise ValueError(
+                f"{name}={chosen[name]} is an option of the paper's prior alone. Leave it out, or "
+                "pass prior='paper'."
+            )
+    return adaptive, chosen
+
+
 def output_scaling(
-    responses: list[Table], link: Any, loc: Any, scale: Any, n_outputs: int
+    responses: list[Table], link: Any, loc: Any, scale: Any, n_outputs: int, robust: bool
 ) -> tuple[tuple[float, ...], tuple[float, ...]]:
     """Return each output's loc and scale: as given, else from its response, else 0 and 1."""
     link = options.choice("link", link, LINKS)
     found = [(0.0, 1.0)]
     if responses and (loc is None or scale is None):
         columns = [to_floats(table.columns[0], "number", "y") for table in responses]
-        found = [read_response(column, link) for column in columns]
+        found = [read_response(column, link, robust) for column in columns]
     results = []
     for name, given, default in zip(
         ("loc", "scale"), (loc, scale), np.transpose(found), strict=True
@@ -112,8 +142,8 @@ def prior_options(description: Description, n_rows: int, **given: Any) -> PriorO
         )
     if row_trees > MOST_ROW_TREES:
         raise ValueError(
-            f"Rows times trees is {row_trees:,}, and the limit is {MOST_ROW_TREES:,} (a byte each "
-            "while sampling). Lower m, or pass fewer rows."
+            f"Rows times trees is {row_trees:,}, and the limit is {MOST_ROW_TREES:,}. "
+            "Lower m, or pass fewer rows."
         )
     return PriorOptions(
         alpha=alpha,
@@ -126,4 +156,6 @@ def prior_options(description: Description, n_rows: int, **given: Any) -> PriorO
         or description.rotate,
         column_weights=_column_weights(given["split_prior"], description.x.names),
         max_leaves=max_leaves,
+        learns_scale=given["learns_scale"],
+        x_is_z=given["x_is_z"],
     )

@@ -123,10 +123,6 @@ class Binding:
         x, z = self.evaluation.encode(self.prior.description, *arrays)
         return *arrange_rows(self.prior.description, x, z), in_transform
 
-    def is_start(self, vector: np.ndarray) -> bool:
-        """Tell the default starting forest from one that the user gave."""
-        return np.array_equal(vector, self.prior.start(), equal_nan=True)
-
     def read_forests(self, vector: np.ndarray) -> list[Forest]:
         """Unpack a vector that a chain is to go on from."""
         return unpack(starting_vector(vector, self.prior), self.prior.description)[1]

@@ -10,20 +10,20 @@ import pytensor
 import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
 
-from pymc_ridgebart.forest.activations import ACTIVATIONS
 from pymc_ridgebart.forest.description import Description, Schema
 from pymc_ridgebart.inputs import options
 from pymc_ridgebart.inputs.aliases import (
     Activation,
     ColumnNames,
     Link,
+    Prior,
     TableLike,
 )
 from pymc_ridgebart.inputs.encoding import describe_tables, table_labels, with_positions
 from pymc_ridgebart.inputs.specification import (
     MOST_OUTPUTS,
-    MOST_RIDGES,
     MOST_TREES,
+    choose_prior,
     output_scaling,
     prior_options,
 )
@@ -34,6 +34,7 @@ from pymc_ridgebart.model.data import current_value, read_argument, register_dat
 from pymc_ridgebart.model.distribution import ForestRV, WithFit
 from pymc_ridgebart.model.extent import Extent
 from pymc_ridgebart.model.ops import EvaluateForest
+from pymc_ridgebart.prior.adaptive import adapt_columns
 from pymc_ridgebart.prior.forest import ForestPrior
 
 
@@ -116,20 +117,21 @@ def RidgeBART(
     Z: TableLike | None = None,
     y: TableLike | None = None,
     *,
+    prior: Prior = "auto",
     m: int = 50,
-    n_ridges: int = 1,
-    activation: Activation = "relu",
+    n_ridges: int | None = None,
+    activation: Activation | None = None,
     alpha: float = 0.95,
     beta: float = 2.0,
-    nu: float = 3.0,
-    lam: float = 0.788,
-    per_axis_scale: bool = False,
-    rotate: bool = False,
+    nu: float | None = None,
+    lam: float | None = None,
+    per_axis_scale: bool | None = None,
+    rotate: bool | None = None,
     link: Link = "auto",
     loc: float | Sequence[float] | None = None,
     scale: float | Sequence[float] | None = None,
     categorical: ColumnNames | None = None,
-    sparse: bool = False,
+    sparse: bool | None = None,
     split_prior: Any = None,
     max_leaves: int | None = None,
     dims: str | Sequence[str] | None = None,
@@ -152,6 +154,11 @@ def RidgeBART(
         The columns in which the function is smooth. By default, X's complete numeric columns.
     y : array or pm.Data, optional
         The response, used only to set `loc` and `scale`. Without it they are 0 and 1.
+    prior : {"auto", "adaptive", "paper"}, default "auto"
+        "adaptive" has soft rules on the ranks of X and Z, some leaves that are waves, and learns
+        its scale and its columns. "paper" is the ridgeBART paper's prior. "auto" is adaptive,
+        unless the call passes `activation`, `n_ridges`, `nu`, `lam`, `per_axis_scale`, `rotate`
+        or ``sparse=False``.
     m : int, default 50
         The number of trees.
     n_ridges : int, default 1
@@ -177,8 +184,9 @@ def RidgeBART(
     categorical : column or list of columns, optional
         Names or positions of X's columns to treat as labels, beside its string, boolean and
         category columns.
-    sparse : bool, default False
-        Learn which columns matter, in rules and in ridges, and the overall scale of the leaves.
+    sparse : bool, optional
+        Learn which columns matter, in rules and in ridges, and the overall scale of the leaves. By
+        default the adaptive prior does, but keeps a `scale` that is given.
     split_prior : sequence of float or dict, optional
         The weight of each of X's columns in rules. A column that a dict leaves out has weight 1.
     max_leaves : int, optional
@@ -208,13 +216,23 @@ def RidgeBART(
     name = model.name_for(name)
     dims = (dims,) if isinstance(dims, str) else tuple(dims or ())
 
+    adaptive, chosen = choose_prior(
+        prior,
+        sparse,
+        activation=activation,
+        n_ridges=n_ridges,
+        nu=nu,
+        lam=lam,
+        per_axis_scale=per_axis_scale,
+        rotate=rotate,
+    )
     arguments = _given_tables(X, Z, activation, categorical=categorical, split_prior=split_prior)
     given = list(arguments.values())
     tables = [read_argument(value, argument, model) for argument, value in arguments.items()]
     outputs = _outputs(shape, dims, len(tables[0]), model)
     responses = _responses(y, outputs, len(tables[0]), model)
     check_rows_agree(*tables, *responses)
-    locs, scales = output_scaling(responses, link, loc, scale, int(np.prod(outputs)))
+    locs, scales = output_scaling(responses, link, loc, scale, int(np.prod(outputs)), adaptive)
 
     x_schema, z_schema, x, z = describe_tables(tables, categorical)
     if len(given) > 1:
@@ -225,33 +243,35 @@ def RidgeBART(
             "activation='constant' for ordinary BART."
         )
     description = Description(
-        activation=options.choice("activation", activation, ACTIVATIONS),
+        activation=chosen["activation"],
         n_trees=options.whole_number("m", m, 1, MOST_TREES),
-        n_ridges=options.whole_number("n_ridges", n_ridges, 1, MOST_RIDGES),
+        n_ridges=chosen["n_ridges"],
         x=_with_data_name(x_schema, given[0], f"{name}_{tables[0].argument}", model),
         z=z_schema,
         z_from_x=len(given) == 1,
-        rotate=options.flag("rotate", rotate),
-        sparse=options.flag("sparse", sparse),
+        rotate=chosen["rotate"],
+        sparse=chosen["sparse"],
         loc=locs,
         scale=scales,
         stacked=bool(outputs),
+        adaptive=adaptive,
     )
+    x_for_rules = with_positions(x_schema, x)
+    if adaptive:
+        description = adapt_columns(description, x_for_rules, z)
     checked = prior_options(
         description,
         len(x),
         alpha=alpha,
         beta=beta,
-        nu=nu,
-        lam=lam,
-        per_axis_scale=per_axis_scale,
+        # A scale that the user gave is kept, unless the user also asks to learn.
+        learns_scale=description.sparse and (scale is None or sparse is not None),
+        x_is_z=X is None,
         split_prior=split_prior,
         max_leaves=max_leaves,
+        **chosen,
     )
-    if X is None:
-        checked = replace(checked, column_weights=np.zeros(x.shape[1]))
-    x_for_rules = with_positions(x_schema, x)
-    prior = ForestPrior.for_data(description, x_for_rules, z, checked)
+    forest_prior = ForestPrior.for_data(description, x_for_rules, z, checked)
 
     # Nothing enters the model until every check has passed.
     data_names = [
@@ -273,9 +293,9 @@ def RidgeBART(
     names = tuple(tuple(table.names) if table.named else None for table in tables)
     evaluation = EvaluateForest(outputs, names)
     keep_exact(data, model)
-    extent = Extent(description, x_for_rules, z, checked.column_weights)
-    transform = WithFit(prior, evaluation, data, extent)
+    extent = Extent(description, x_for_rules, z, checked.column_weights * (X is not None))
+    transform = WithFit(forest_prior, evaluation, data, extent)
     forest = model.register_rv(
-        ForestRV.from_prior(prior), f"{name}_forest", default_transform=transform
+        ForestRV.from_prior(forest_prior), f"{name}_forest", default_transform=transform
     )
     return pm.Deterministic(name, evaluation(forest, *data), dims=dims or None)

@@ -4,57 +4,101 @@ from dataclasses import replace
 
 import numpy as np
 
-from pymc_ridgebart.forest.description import Description
-from pymc_ridgebart.forest.nodes import COLUMN, KIND, LABEL, LEAF, SIDES, Forest
+from pymc_ridgebart.forest.description import Column, Description, Schema
+from pymc_ridgebart.forest.nodes import (
+    COLUMN,
+    CUT,
+    KIND,
+    LABEL,
+    LEAF,
+    OFFSET,
+    OUTER,
+    RIDGES,
+    SIDES,
+    SLOPES,
+    WIDTH,
+    Forest,
+)
+from pymc_ridgebart.forest.ranks import to_ranks
 from pymc_ridgebart.forest.sides import find_sides, to_words
 from pymc_ridgebart.forest.storage import format_version, unpack
 from pymc_ridgebart.prior.forest import ForestPrior
 
+_NEARLY_HARD = 1e-4
 
-def _as_version_1(description: Description) -> Description:
-    """Return what the first format would have said of the same data and options."""
+
+def _plain_columns(schema: Schema) -> Schema:
+    """Return what the first format says of the same columns."""
     columns = tuple(
-        type(column)(column.name, "label") if column.has_labels else column
-        for column in description.x.columns
+        Column(column.name, "label")
+        if column.has_labels
+        else replace(column, knots=(), ranks=(), bulk=())
+        for column in schema.columns
     )
-    return replace(description, x=replace(description.x, columns=columns))
+    return replace(schema, columns=columns)
 
 
-def _convert_tree(tree: np.ndarray, description: Description) -> np.ndarray | None:
-    """Write out the sides that the coins gave, or return None if a column is now ordered."""
+def _is_forerunner(old: Description, new: Description) -> bool:
+    """Tell whether a version 1 forest comes from the data and options that now give ``new``."""
+    expected = replace(new, x=_plain_columns(new.x), z=_plain_columns(new.z), adaptive=False)
+    if new.adaptive and old.n_outputs == new.n_outputs:
+        expected = replace(expected, sparse=old.sparse, loc=old.loc, scale=old.scale)
+    return old == expected
+
+
+def _convert_leaf(leaf: np.ndarray, description: Description, factor: float) -> None:
+    """Keep a leaf's values, under the new scale of the output and the new frames of Z."""
+    ridge = leaf[RIDGES:]
+    ridge[OUTER] *= factor
+    for axis, column in enumerate(description.z.columns[: description.n_smooth]):
+        centre, scale = column.ridge_frame
+        ridge[OFFSET] += ridge[SLOPES + axis] * centre
+        ridge[SLOPES + axis] *= scale
+
+
+def _convert_tree(tree: np.ndarray, description: Description, factor: float) -> np.ndarray | None:
+    """Return the same function in the new terms, or None if a column of labels is now ordered."""
     converted = np.zeros((len(tree), description.node_width))
     converted[:, : tree.shape[1]] = tree
-    for rule in converted:
-        if rule[COLUMN] == LEAF or rule[KIND] != LABEL:
-            continue
-        column = description.x.columns[int(rule[COLUMN])]
-        if column.kind != "label":
+    for node in converted:
+        column = description.x.columns[max(int(node[COLUMN]), 0)]
+        if node[COLUMN] == LEAF:
+            if description.adaptive:
+                _convert_leaf(node, description, factor)
+        elif column.kind == "ordered":
             return None
-        goes_left = np.empty(len(column.keys), bool)
-        find_sides(rule, np.arange(len(goes_left)), 0, column.key_array, goes_left)
-        words = to_words(goes_left)
-        rule[SIDES : SIDES + len(words)] = words
+        elif node[KIND] == LABEL:
+            goes_left = np.empty(len(column.keys), bool)
+            find_sides(node, np.arange(len(goes_left)), 0, column.key_array, goes_left)
+            words = to_words(goes_left)
+            node[SIDES : SIDES + len(words)] = words
+        elif description.adaptive:
+            node[CUT], node[WIDTH] = to_ranks(node[CUT], column.knots, column.ranks), _NEARLY_HARD
     return converted
 
 
-def _convert(forest: Forest, prior: ForestPrior) -> Forest:
+def _convert(forest: Forest, prior: ForestPrior, factor: float) -> Forest:
     """Convert the trees. Any that cannot be kept, or that find no room, start afresh."""
     stumps = prior.stumps()
     trees = list(stumps.nodes[:, None])
     for index, tree in enumerate(np.split(forest.nodes, forest.starts[1:-1])):
-        converted = _convert_tree(tree, prior.description)
+        converted = _convert_tree(tree, prior.description, factor)
         if converted is not None and prior.allows(
             np.concatenate([*trees[:index], converted, *trees[index + 1 :]])
         ):
             trees[index] = converted
-    return Forest(np.concatenate(trees), np.cumsum([0, *map(len, trees)]), forest.shared)
+    shared = stumps.shared if prior.description.adaptive else forest.shared
+    return Forest(np.concatenate(trees), np.cumsum([0, *map(len, trees)]), shared)
 
 
 def adopt(vector: np.ndarray, prior: ForestPrior) -> np.ndarray | None:
     """Return a vector in this prior's layout, or None if it is from other data or options."""
     description, forests = unpack(vector, prior.description)
-    if format_version(vector) == 1 and description == _as_version_1(prior.description):
-        forests = [_convert(forest, prior) for forest in forests]
+    if format_version(vector) == 1 and _is_forerunner(description, prior.description):
+        factors = np.divide(description.scale, prior.description.scale)
+        forests = [
+            _convert(one, prior, factor) for one, factor in zip(forests, factors, strict=True)
+        ]
     elif description != prior.description or not all(prior.allows(one.nodes) for one in forests):
         return None
     elif len(vector) == prior.packer.length:

@@ -13,21 +13,22 @@ from pymc_ridgebart.forest.description import Description
 from pymc_ridgebart.forest.evaluation import evaluate
 from pymc_ridgebart.forest.nodes import (
     COLUMN,
-    DEPTH,
     LEAF,
     MAX_LEAVES,
     MAX_NODES,
     OUTER,
     TAU_FACTOR,
     Forest,
-    depth_after_leaf,
+    is_leaf,
     ridge_start,
 )
 from pymc_ridgebart.forest.rows import Rows, prepare_rows
 from pymc_ridgebart.forest.storage import N_PROBES, Packer, probe_positions, probe_values
-from pymc_ridgebart.prior.ridges import RidgePrior, draw_ridges
-from pymc_ridgebart.prior.rules import RulePrior, draw_rule, split_chance
-from pymc_ridgebart.prior.shared import draw_shared, mean_inclusion
+from pymc_ridgebart.prior import adaptive
+from pymc_ridgebart.prior.ridges import RidgePrior
+from pymc_ridgebart.prior.rules import RulePrior
+from pymc_ridgebart.prior.shared import SharedPrior, draw_shared, inclusion_shapes
+from pymc_ridgebart.prior.trees import draw_tree
 
 _MOST_ATTEMPTS = 10_000
 
@@ -43,6 +44,8 @@ class PriorOptions:
     per_axis_scale: bool
     column_weights: np.ndarray
     max_leaves: int
+    learns_scale: bool
+    x_is_z: bool  # X was left out, and Z stands in its place.
 
 
 def split_chances(alpha: float, beta: float) -> np.ndarray:
@@ -80,26 +83,67 @@ def _draw_trees(
     rng = borrow(loan)
     for index in range(len(starts) - 1):
         tree = nodes[starts[index] : starts[index] + MAX_NODES]
-        node, open_nodes, depth = 0, 1, 0.0
-        while open_nodes:
-            if node + open_nodes > len(tree):
-                return False
-            tree[node, DEPTH] = depth
-            if rng.random() < split_chance(rules, shared, tree, node):
-                draw_rule(rules, shared, tree, node, rng)
-                open_nodes += 1
-                depth += 1
-            else:
-                tree[node, COLUMN] = LEAF
-                draw_ridges(ridges, shared, tree[node], rng)
-                for ridge in range(ridges.n_ridges):
-                    field = ridge_start(ridges.n_smooth, ridge) + OUTER
-                    tree[node, field] = tau * rng.standard_normal()
-                open_nodes -= 1
-                depth = depth_after_leaf(tree[: node + 1])
-            node += 1
-        starts[index + 1] = starts[index] + node
+        size = draw_tree(rules, ridges, shared, tree, rng)
+        if not size:
+            return False
+        for node in range(size):
+            for ridge in range(ridges.n_ridges * is_leaf(tree, node)):
+                tree[node, ridge_start(ridges.n_smooth, ridge) + OUTER] = (
+                    tau * rng.standard_normal()
+                )
+        starts[index + 1] = starts[index] + size
     return True
+
+
+def _rule_prior(description: Description, options: PriorOptions) -> RulePrior:
+    constants, n_columns = adaptive.CONSTANTS, len(description.rule_columns)
+    on_z = options.x_is_z | (np.arange(n_columns) >= len(description.x.columns))
+    return RulePrior(
+        split_chances(options.alpha, options.beta),
+        description.n_labels,
+        on_z * constants.least_z_width,
+        description.adaptive * constants.soft_width,
+        description.adaptive * constants.sharp_width,
+    )
+
+
+def _has_waves(description: Description) -> bool:
+    return description.adaptive and description.n_smooth > 0
+
+
+def _ridge_prior(description: Description, options: PriorOptions) -> RidgePrior:
+    return RidgePrior(
+        ACTIVATIONS.index(description.activation),
+        description.n_ridges,
+        description.n_smooth,
+        1 if options.per_axis_scale else max(description.n_smooth, 1),
+        options.nu,
+        options.lam,
+        description.rotate,
+        description.sparse,
+        _has_waves(description) * adaptive.CONSTANTS.wave_nu,
+        _has_waves(description) * adaptive.CONSTANTS.wave_lam,
+    )
+
+
+def _shared_prior(
+    description: Description, columns: list[np.ndarray], options: PriorOptions
+) -> SharedPrior:
+    constants, weights, fixed = adaptive.CONSTANTS, options.column_weights, (0.0, 1.0)
+    n_from_z = len(description.rule_columns) - len(weights)
+    weights = np.append(weights, np.full(n_from_z, constants.z_weight * weights.mean()))
+    weights *= description.adaptive or not options.x_is_z
+    weights *= [
+        len(np.unique(values)) > 1 for values in columns[: len(weights)]
+    ]  # NaN is one value.
+    return SharedPrior(
+        weights / (weights.sum() or 1),
+        options.learns_scale,
+        description.sparse,
+        inclusion_shapes(description.n_smooth) if description.sparse else fixed,
+        constants.sharp_shapes if description.adaptive else fixed,
+        constants.wave_shapes if _has_waves(description) else fixed,
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +153,7 @@ class ForestPrior:
     description: Description
     rules: RulePrior
     ridges: RidgePrior
-    column_probabilities: np.ndarray
+    shared: SharedPrior
     max_leaves: int
     probe_rows: Rows
 
@@ -122,28 +166,14 @@ class ForestPrior:
         options: PriorOptions,
     ) -> "ForestPrior":
         """Build the prior for training rows, which tell it the columns that vary."""
-        # All NaNs count as one value.
-        weights = options.column_weights * [len(np.unique(values)) > 1 for values in x.T]
-        rules = RulePrior(split_chances(options.alpha, options.beta), description.n_labels)
-        ridges = RidgePrior(
-            ACTIVATIONS.index(description.activation),
-            description.n_ridges,
-            description.n_smooth,
-            1 if options.per_axis_scale else max(description.n_smooth, 1),
-            options.nu,
-            options.lam,
-            description.rotate,
-            description.sparse,
-        )
         probes = probe_positions(len(x))
-        probe_rows = prepare_rows(description, x[probes], z[probes])
         return cls(
             description,
-            rules,
-            ridges,
-            weights / (weights.sum() or 1),
+            _rule_prior(description, options),
+            _ridge_prior(description, options),
+            _shared_prior(description, [*x.T, *z.T], options),
             options.max_leaves,
-            probe_rows,
+            prepare_rows(description, x[probes], z[probes]),
         )
 
     @property
@@ -157,10 +187,13 @@ class ForestPrior:
         return Packer(self.description, self.max_leaves)
 
     def central_shared(self) -> np.ndarray:
-        """Return the shared parameters of the paper's prior, or the centre of the sparse one."""
-        n_smooth = self.description.n_smooth
-        inclusion = np.full(n_smooth, mean_inclusion(n_smooth) if self.description.sparse else 1.0)
-        return np.concatenate([[1.0, 1.0], self.column_probabilities, inclusion])
+        """Return the shared parameters: their fixed values, or the centres of their priors."""
+        shared, description = self.shared, self.description
+        shares = [shared.sharp_shapes, shared.wave_shapes] * description.adaptive
+        shares += [
+            shared.inclusion_shapes if description.sparse else (1.0, 0.0)
+        ] * description.n_smooth
+        return np.concatenate([[1.0, 1.0], shared.column_weights, [a / (a + b) for a, b in shares]])
 
     def allows(self, nodes: np.ndarray) -> bool:
         """Tell whether the sampler has room for one output's nodes."""
@@ -171,9 +204,7 @@ class ForestPrior:
         """Draw one output's forest. Starting again when it overflows keeps the draw exact."""
         for _ in range(_MOST_ATTEMPTS):
             shared = self.central_shared()
-            if self.description.sparse:
-                shared[:] = 0
-                draw_shared(self.column_probabilities, np.zeros_like(shared), shared, lend(rng))
+            draw_shared(self.shared, self.ridges.n_smooth, np.zeros_like(shared), shared, lend(rng))
             forest = self._grow(self.rules, shared, self.tau * shared[TAU_FACTOR], rng)
             if forest is not None and self.allows(forest.nodes):
                 return forest

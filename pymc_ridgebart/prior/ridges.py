@@ -11,13 +11,25 @@ import numpy as np
 
 from pymc_ridgebart.compute.compiled import inline, inner, pasted, plain
 from pymc_ridgebart.forest.activations import COS
-from pymc_ridgebart.forest.nodes import OFFSET, SLOPES, copy_values, ridge_start
+from pymc_ridgebart.forest.nodes import (
+    KIND,
+    OFFSET,
+    ORDINARY,
+    SLOPES,
+    WAVE,
+    copy_values,
+    ridge_start,
+)
 
 TURN = 2 * math.pi
 
 
 class RidgePrior(NamedTuple):
-    """The constants of the prior. ``axes_per_scale`` is 1, or all of Z's columns."""
+    """The constants of the prior.
+
+    ``axes_per_scale`` is 1, or all of Z's columns. A wave has a `nu` and a `lam` of its own, which
+    are 0 if there are no waves.
+    """
 
     activation: int
     n_ridges: int
@@ -27,6 +39,23 @@ class RidgePrior(NamedTuple):
     lam: float
     rotate: bool
     sparse: bool
+    wave_nu: float
+    wave_lam: float
+
+
+@inline
+def leaf_prior(prior: RidgePrior, leaf: np.ndarray) -> RidgePrior:
+    """Return the prior of a leaf's ridges, given its kind."""
+    if leaf[KIND] != WAVE:
+        return prior
+    _, n_ridges, n_smooth, per_scale, _, _, rotate, sparse, nu, lam = prior
+    return RidgePrior(plain(COS), n_ridges, n_smooth, per_scale, nu, lam, rotate, sparse, nu, lam)
+
+
+@inline
+def wave_field(prior: RidgePrior, shared: np.ndarray) -> int:
+    """Return where the shared parameters hold the share of waves."""
+    return len(shared) - prior.n_smooth - 1
 
 
 @pasted
@@ -98,7 +127,10 @@ def _draw_spread(prior: RidgePrior, count: int, squares: float, rng: np.random.G
 def draw_ridges(
     prior: RidgePrior, shared: np.ndarray, leaf: np.ndarray, rng: np.random.Generator
 ) -> None:
-    """Draw a leaf's inner weights from the prior."""
+    """Draw a leaf's kind and inner weights from the prior."""
+    is_wave = prior.wave_nu > 0 and rng.random() < shared[wave_field(prior, shared)]
+    leaf[KIND] = WAVE if is_wave else ORDINARY
+    prior = leaf_prior(prior, leaf)
     for ridge in range(prior.n_ridges):
         start = ridge_start(prior.n_smooth, ridge)
         is_phase = prior.activation == COS
@@ -135,6 +167,7 @@ def nudge_ridges(
     Under a sparse prior a few slopes are redrawn instead, which can switch them on or off.
     """
     copy_values(source, leaf)
+    prior = leaf_prior(prior, leaf)
     keep = math.sqrt(1 - step * step)
     for ridge in range(prior.n_ridges):
         field = ridge_start(prior.n_smooth, ridge) + OFFSET
@@ -166,6 +199,7 @@ def draw_precisions(
     prior: RidgePrior, leaf: np.ndarray, precisions: np.ndarray, rng: np.random.Generator
 ) -> None:
     """Draw each axis's rho, given a leaf's slopes."""
+    prior = leaf_prior(prior, leaf)
     for first in range(0, prior.n_smooth, prior.axes_per_scale):
         count, squares = _scale_statistics(prior, leaf, first)
         precision = _draw_spread(prior, count, squares, rng) ** -2
@@ -193,8 +227,12 @@ def prior_force(
 
 @inner
 def ridges_log_prior(prior: RidgePrior, shared: np.ndarray, leaf: np.ndarray) -> float:
-    """Return the log density of a leaf's offsets and slopes, given its rotation."""
+    """Return the log density of a leaf's kind, offsets and slopes, given its rotation."""
     result = 0.0
+    if prior.wave_nu > 0:
+        share = shared[wave_field(prior, shared)]
+        result = math.log(share if leaf[KIND] == WAVE else 1 - share)
+    prior = leaf_prior(prior, leaf)
     chances = inclusion(prior, shared)
     for ridge in range(prior.n_ridges):
         if prior.activation == COS:

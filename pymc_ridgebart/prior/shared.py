@@ -1,12 +1,14 @@
-"""The prior of the parameters that all trees share when ``sparse=True``.
+"""The prior of the parameters that all trees share.
 
 - tau is the paper's value times a standard log-normal factor;
 - the rules' column probabilities are Dirichlet, centred on the columns' weights, with a
   concentration c for which c / (c + columns) is Beta(1/2, 1);
-- each column of Z is in a ridge with a beta-distributed probability of its own.
+- each column of Z is in a ridge with a beta-distributed probability of its own;
+- the shares of sharp rules and of waves are beta-distributed.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,16 +21,20 @@ _INCLUSION_SHAPE = 0.25
 _COLUMNS_PER_RIDGE = 2.0  # The prior mean, when Z has many.
 
 
-def _exclusion_shape(n_smooth: int) -> float:
-    return max(1.0, _INCLUSION_SHAPE * n_smooth / _COLUMNS_PER_RIDGE)
+class SharedPrior(NamedTuple):
+    """The constants of the prior. A share whose first shape is 0 is fixed."""
+
+    column_weights: np.ndarray
+    learns_scale: bool
+    learns_columns: bool
+    inclusion_shapes: tuple[float, float]
+    sharp_shapes: tuple[float, float]
+    wave_shapes: tuple[float, float]
 
 
-def mean_inclusion(n_smooth: int) -> float:
-    """Return the prior probability that a given slope is not zero."""
-    return _INCLUSION_SHAPE / (_INCLUSION_SHAPE + _exclusion_shape(n_smooth))
-
-
-_compiled_exclusion_shape = inline(_exclusion_shape)
+def inclusion_shapes(n_smooth: int) -> tuple[float, float]:
+    """Return the beta prior of the probability that a given slope is not zero."""
+    return _INCLUSION_SHAPE, max(1.0, _INCLUSION_SHAPE * n_smooth / _COLUMNS_PER_RIDGE)
 
 
 @inner
@@ -38,10 +44,11 @@ def log_gamma_draw(shape: float, rng: np.random.Generator) -> float:
 
 
 @inner
-def draw_inclusion(n_smooth: int, used: float, unused: float, rng: np.random.Generator) -> float:
-    """Draw a column's inclusion probability, given how many ridges do and do not use it."""
-    log_odds = log_gamma_draw(_INCLUSION_SHAPE + used, rng)
-    log_odds -= log_gamma_draw(_compiled_exclusion_shape(n_smooth) + unused, rng)
+def draw_share(
+    shapes: tuple[float, float], used: float, unused: float, rng: np.random.Generator
+) -> float:
+    """Draw a beta-distributed probability, given how many did and did not take its option."""
+    log_odds = log_gamma_draw(shapes[0] + used, rng) - log_gamma_draw(shapes[1] + unused, rng)
     return min(max(1 / (1 + math.exp(-log_odds)), _LEAST_PROBABILITY), 1 - 1e-16)
 
 
@@ -83,14 +90,27 @@ def concentration_log_density(
     return result
 
 
+@inline
+def share_shapes(prior: SharedPrior, slope: int) -> tuple[float, float]:
+    """Return the prior of a slope's inclusion, or of one of the two shares before the first."""
+    if slope >= 0:
+        return prior.inclusion_shapes
+    return prior.wave_shapes if slope == -1 else prior.sharp_shapes
+
+
 @entry
-def draw_shared(weights: np.ndarray, zeros: np.ndarray, shared: np.ndarray, loan: Loan) -> None:
-    """Fill a vector of zeros with a prior draw. ``zeros`` has one for each column."""
-    rng = borrow(loan)
-    shared[TAU_FACTOR] = math.exp(rng.standard_normal())
-    share = max(rng.random() ** 2, _LEAST_PROBABILITY)
-    shared[CONCENTRATION] = len(weights) * share / (1 - share)
-    draw_probabilities(weights, zeros, zeros, shared, rng)
-    first = PROBABILITIES + len(weights)
-    for field in range(first, len(shared)):
-        shared[field] = draw_inclusion(len(shared) - first, 0.0, 0.0, rng)
+def draw_shared(
+    prior: SharedPrior, n_smooth: int, zeros: np.ndarray, shared: np.ndarray, loan: Loan
+) -> None:
+    """Replace the parameters that are learned by a prior draw. ``zeros`` is as long as they."""
+    rng, weights, first_slope = borrow(loan), prior.column_weights, len(shared) - n_smooth
+    if prior.learns_scale:
+        shared[TAU_FACTOR] = math.exp(rng.standard_normal())
+    if prior.learns_columns:
+        share = max(rng.random() ** 2, _LEAST_PROBABILITY)
+        shared[CONCENTRATION] = len(weights) * share / (1 - share)
+        draw_probabilities(weights, zeros, zeros, shared, rng)
+    for field in range(PROBABILITIES + len(weights), len(shared)):
+        shapes = share_shapes(prior, field - first_slope)
+        if shapes[0] > 0:
+            shared[field] = draw_share(shapes, 0.0, 0.0, rng)

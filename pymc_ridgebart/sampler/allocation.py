@@ -4,16 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from pymc_ridgebart.compute.lanes import aligned_zeros
+from pymc_ridgebart.compute.lanes import LANES, aligned_zeros
 from pymc_ridgebart.forest.evaluation import sum_trees
 from pymc_ridgebart.forest.nodes import MAX_LEAVES, Forest
 from pymc_ridgebart.forest.ridges import empty_ridges
 from pymc_ridgebart.forest.routing import empty_routes
 from pymc_ridgebart.forest.rows import CHUNK_BLOCKS, LABEL_FIELDS, N_KNOWN, N_UNSEEN, Rows
 from pymc_ridgebart.prior.forest import ForestPrior
+from pymc_ridgebart.sampler.decisions import N_OFFER_FIELDS
 from pymc_ridgebart.sampler.moves.catalogue import MOVES
-from pymc_ridgebart.sampler.state import PLAN, Backup, Candidates, Memory, Pass, Trees
+from pymc_ridgebart.sampler.state import PLAN, Backup, Candidates, Group, Memory, Pass, Trees
 from pymc_ridgebart.sampler.team import CLAIMS
+from pymc_ridgebart.sampler.update import MOST_OFFERS
 
 _MOST_SEGMENTS = 64
 
@@ -28,32 +30,52 @@ def _trees(prior: ForestPrior, forest: Forest, tree_leaves: int) -> Trees:
         nodes=nodes,
         sizes=sizes,
         indices=np.arange(len(sizes)),
-        shared=forest.shared.copy() if description.sparse else prior.central_shared(),
+        shared=forest.shared.copy() if description.learns_shared else prior.central_shared(),
         tally=np.zeros((2, description.n_shared)),
         spare=np.array([spare_nodes, prior.packer.spare_slots(forest.nodes)]),
     )
 
 
-def _thread_space(n_nodes: int, n_features: int) -> dict[str, Any]:
+def _thread_space(n_nodes: int, n_places: int, n_features: int) -> dict[str, Any]:
     return {
         "routes": empty_routes(n_nodes),
         "scratch": aligned_zeros((4 * CHUNK_BLOCKS,), np.float32),
-        "features": aligned_zeros((n_features, CHUNK_BLOCKS), np.float32),
+        "features": aligned_zeros((n_places, n_features, CHUNK_BLOCKS), np.float32),
+        "supports": np.zeros((n_places, n_features), np.int64),
     }
 
 
 def for_helper(work: Pass) -> Pass:
     """Return the same pass with working space of its own."""
-    return work._replace(**_thread_space(len(work.routes.reached), len(work.features)))
+    space = _thread_space(len(work.routes.reached), 1, work.features.shape[1])
+    if len(work.features) > 1:
+        del space["features"], space["supports"]
+    return work._replace(**space)
 
 
-def allocate(prior: ForestPrior, forest: Forest, rows: Rows, n_particles: int) -> Memory:
-    """Return the state of a chain that stands at a forest."""
+def _group(n_trees: int, tree_leaves: int, n_candidates: int, n_vectors: int) -> Group:
+    return Group(
+        factor=aligned_zeros((n_vectors * LANES, n_vectors), np.float64),
+        narrowing=np.zeros(n_vectors * LANES),
+        in_use=np.zeros(n_vectors * LANES, bool),
+        leaf_slots=np.zeros((n_trees, tree_leaves), np.int64),
+        local=np.zeros((n_candidates, n_candidates + 1)),
+        triangle=np.zeros(tree_leaves * (tree_leaves + 3) // 2),
+    )
+
+
+def allocate(
+    prior: ForestPrior, forest: Forest, rows: Rows, n_particles: int, group_size: int
+) -> Memory:
+    """Return the state of a chain that stands at a forest, for groups of up to this many trees."""
     description, n_blocks = prior.description, len(rows.z)
     n_trees, n_ridges = description.n_trees, description.n_ridges
     # Room for a proposal that is one leaf too large.
     tree_leaves = min(MAX_LEAVES, prior.max_leaves - n_trees + 1) + 1
-    n_candidates = tree_leaves * max(n_particles, 2)
+    n_candidates = 2 * tree_leaves + MOST_OFFERS + n_particles
+    n_slots = 1 + min(group_size * tree_leaves, prior.max_leaves) + n_candidates
+    n_vectors = -(-n_slots // LANES) if group_size > 1 or description.adaptive else 1
+    n_places = rows.bounds.shape[1] if group_size > 1 else 1
     n_segments = int(np.clip(rows.bounds.shape[1] // 2, 1, _MOST_SEGMENTS))
     trees = _trees(prior, forest, tree_leaves)
     backup = Backup(
@@ -71,19 +93,26 @@ def allocate(prior: ForestPrior, forest: Forest, rows: Rows, n_particles: int) -
         pull=aligned_zeros((n_blocks,), np.float32),
         fit=aligned_zeros((n_blocks,), np.float64),
         gains=aligned_zeros((n_blocks,), np.float32),
-        ridges=empty_ridges((prior.max_leaves + n_candidates) * n_ridges, description),
+        ridges=empty_ridges((prior.max_leaves + n_candidates) * n_ridges, description, rows),
         plan=plan,
         listed=np.zeros((n_trees, 3), np.int64),
         sums=np.zeros((n_segments, n_candidates, n_ridges * (n_ridges + 3) // 2)),
         signals=aligned_zeros((CLAIMS + n_segments,), np.int64),
-        **_thread_space(2 * tree_leaves, n_ridges),
+        slots=np.zeros(n_candidates, np.int64),
+        order=np.zeros(n_slots, np.int64),
+        products=aligned_zeros((n_segments, n_candidates, n_vectors), np.float64),
+        **_thread_space(2 * tree_leaves, n_places, max(n_vectors * LANES, n_ridges)),
     )
     labels = rows.labels[: len(rows.x) * LABEL_FIELDS].reshape(-1, LABEL_FIELDS)
     candidates = Candidates(
         leaves=np.zeros((n_candidates, description.node_width)),
         evidence=np.zeros(n_candidates),
-        offers=np.zeros((2 * tree_leaves, 3), np.int64),
+        offers=np.zeros((tree_leaves, N_OFFER_FIELDS), np.int64),
+        members=np.zeros(tree_leaves, np.int64),
         label_gains=np.zeros((labels[:, N_KNOWN] + labels[:, N_UNSEEN]).max()),
     )
     level, fit = aligned_zeros((n_blocks,), np.float64), sum_trees(description, forest, rows)
-    return Memory(trees, backup, work, candidates, level, fit, np.zeros((len(MOVES), 3), np.int64))
+    group = _group(n_trees, tree_leaves, n_candidates, n_vectors)
+    return Memory(
+        trees, backup, work, candidates, group, level, fit, np.zeros((len(MOVES), 3), np.int64)
+    )

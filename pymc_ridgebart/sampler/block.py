@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from pymc_ridgebart.compute.compiled import entry, inner, pasted, plain
+from pymc_ridgebart.compute.compiled import entry, inner, pasted, plain, plain_flag
 from pymc_ridgebart.compute.lanes import LANES, store
 from pymc_ridgebart.compute.randomness import Loan, borrow
 from pymc_ridgebart.forest.nodes import copy_nodes, copy_values
+from pymc_ridgebart.sampler.group import draw_group_weights, open_group
 from pymc_ridgebart.sampler.moves.catalogue import LABELS
 from pymc_ridgebart.sampler.moves.forces import Glide
 from pymc_ridgebart.sampler.moves.glide import run_glide
@@ -42,15 +43,42 @@ def _add_trees(trees: Trees, visited: np.ndarray, sign: int, work: Pass) -> None
 
 
 @pasted
+def _update_run(
+    settings: Settings, memory: Memory, visits: np.ndarray, power: float, rng: np.random.Generator
+) -> float:
+    """Update trees with their outer weights integrated out together, and then draw those.
+
+    Return what `draw_group_weights` does.
+    """
+    trees, work, n_trees = memory.trees, memory.work, len(memory.trees.sizes)
+    members = visits[:n_trees]
+    work.plan[0].is_joint = work.rows.is_soft or len(visits) > 1
+    open_group(memory.group, work)
+    # All but the first tree join beforehand, and that one in the pass of its own update.
+    for turn in range(1 - len(members), len(visits)):
+        if turn > 0 and settings.learns_shared and rng.random() * n_trees < 1:
+            update_shared(settings, trees, plain_flag(False), rng)
+        update_tree(settings, memory, visits[abs(turn)], turn <= 0, turn >= 0, power, rng)
+    narrowing = 0.0
+    if work.plan[0].is_joint:
+        narrowing = draw_group_weights(memory.group, trees, members, work, rng)
+    list_trees(trees, members, work)
+    return narrowing
+
+
+@pasted
 def _visit(
-    settings: Settings, memory: Memory, index: int, power: float, rng: np.random.Generator
-) -> None:
-    """Update a tree. Its labels are as likely to move before as after, for reversibility."""
-    for stage in range(3):
-        if stage == 1:
-            update_tree(settings, memory, index, power, rng)
-        elif rng.random() < settings.chances[LABELS]:
-            update_labels(settings, memory, index, power, rng)
+    settings: Settings, memory: Memory, visits: np.ndarray, power: float, rng: np.random.Generator
+) -> float:
+    """Update a run of trees. Labels are as likely to move before as after, for reversibility."""
+    n_trees, narrowing = len(memory.trees.sizes), 0.0
+    for stage in range(2):
+        for index in visits[-n_trees:] if stage else visits[:n_trees]:
+            if rng.random() < settings.chances[LABELS]:
+                update_labels(settings, memory, index, power, rng)
+        if not stage:
+            narrowing = _update_run(settings, memory, visits, power, rng)
+    return narrowing
 
 
 @entry
@@ -58,6 +86,7 @@ def run_block(
     settings: Settings,
     memory: Memory,
     visits: np.ndarray,
+    n_runs: int,
     power: float,
     loan: Loan,
 ) -> float:
@@ -66,10 +95,10 @@ def run_block(
     The log likelihood is ``power`` times the sum over rows of
     ``level * f - work.weight * f**2 / 2``. Return its change from ``fit``. ``visits`` is part of a
     permutation of the trees, or several whole ones, and the block is reversible if that order is
-    random.
+    random. It is cut into ``n_runs`` even runs, and the trees of a run form a group.
     """
     rng = borrow(loan)
-    trees, backup, work, _, level, fit, _ = memory
+    trees, backup, work, _, _, level, fit, _ = memory
     n_trees = len(backup.sizes)
     visited = visits[:n_trees]
     _copy_trees(visited, trees, backup)
@@ -84,12 +113,18 @@ def run_block(
     if partial:
         _add_trees(trees, visited, plain(-1), work)
 
-    for position in range(len(visits) + 1):
-        # About once a sweep, and as likely after the last tree as before the first.
-        if settings.ridges.sparse and rng.random() * (n_trees + 1) < 1:
-            update_shared(settings, trees, rng)
-        if position < len(visits):
-            _visit(settings, memory, visits[position], power, rng)
+    # Rounding the runs' ends up or down at random makes their reverse as likely.
+    rounding, length, narrowing = (n_runs - 1) * (rng.random() < 0.5), len(visits), 0.0
+    for run in range(n_runs + 1):
+        # About once a sweep, and as likely after the last run as before the first.
+        if settings.learns_shared and rng.random() * n_trees * n_runs < length:
+            update_shared(settings, trees, plain_flag(True), rng)
+        if run < n_runs:
+            first, end = (
+                (run * length + rounding) // n_runs,
+                ((run + 1) * length + rounding) // n_runs,
+            )
+            narrowing += _visit(settings, memory, visits[first:end], power, rng)
     _add_trees(trees, visited, plain(1), work)
 
     change = 0.0
@@ -99,7 +134,7 @@ def run_block(
             change += (new - old) * (
                 level[block, lane] - work.weight[block, lane] * (new + old) / 2
             )
-    return power * change
+    return power * change + narrowing
 
 
 @entry
@@ -112,7 +147,7 @@ def glide_block(
 ) -> float:
     """Glide, and leave the trees' new sum in ``work.fit``. Return what `run_glide` does."""
     rng = borrow(loan)
-    trees, backup, work, _, level, _, _ = memory
+    trees, backup, work, _, _, level, _, _ = memory
     _copy_trees(trees.indices, trees, backup)
     for block in range(len(level)):
         for lane in range(LANES):

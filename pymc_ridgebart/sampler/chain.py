@@ -19,6 +19,7 @@ from pymc_ridgebart.sampler.state import Settings
 _SEGMENTS_PER_THREAD = 4
 _LEAST_SHARED_TREES = 4  # Starting a thread takes about as long as one tree of such a size.
 _FIRST_STEP = 0.1
+_FEW_LABELS = 8
 
 
 @entry
@@ -40,9 +41,14 @@ def _from_model_rows(
     own_weight: np.ndarray,
     level: np.ndarray,
 ) -> None:
+    """Add up the Gaussians of equal rows."""
+    for position in range(len(level)):
+        own_weight[position] = level[position] = 0.0
     for row, position in enumerate(positions):
-        own_weight[position] = weight[row] * scale * scale
-        level[position] = slope[row] * scale + own_weight[position] * ((anchor[row] - loc) / scale)
+        before = np.float64(own_weight[position])
+        own_weight[position] += weight[row] * scale * scale
+        added = own_weight[position] - before  # As rounded, so that the slope stays exact.
+        level[position] += slope[row] * scale + added * ((anchor[row] - loc) / scale)
 
 
 @entry
@@ -65,6 +71,8 @@ class ForestChain:
         The training rows, from `arrange_rows`.
     chances
         Each move's probability.
+    group_size
+        The most trees whose outer weights are integrated out together.
 
     Attributes
     ----------
@@ -84,6 +92,7 @@ class ForestChain:
         chances: np.ndarray,
         n_particles: int,
         n_threads: int = 1,
+        group_size: int = 1,
     ) -> None:
         description = prior.description
         self.n_trees, self._positions = description.n_trees, positions
@@ -91,19 +100,22 @@ class ForestChain:
         self.settings = Settings(
             prior.rules,
             prior.ridges,
-            prior.column_probabilities,
+            prior.shared,
+            description.learns_shared,
             prior.tau,
             description.leaf_length,
             description.rule_lengths,
             chances,
             n_particles,
             _FIRST_STEP,
-            learns_columns=True,
+            holds_columns=False,
         )
-        self._memory = allocate(prior, forest, rows, n_particles)
+        self._memory = allocate(prior, forest, rows, n_particles, group_size)
+        self._group_size = group_size
         self._work, self.counts = self._memory.work, self._memory.counts
         n_threads = min(n_threads, len(self._work.sums) // _SEGMENTS_PER_THREAD)
         self._team = [self._work, *(for_helper(self._work) for _ in range(1, n_threads))]
+        self._has_many_labels = description.n_labels.max() > _FEW_LABELS
         self._compiled: dict[Any, Any] = {}
         self._glide: forces.Glide | None = None
         self._visited = self._memory.trees.indices
@@ -147,11 +159,26 @@ class ForestChain:
         """
         visits = np.ascontiguousarray(visits, np.int64)
         self._visited = visits[: self.n_trees]
-        arguments = self.settings, self._memory, visits, float(power), lend(rng)
+        arguments = (
+            self.settings,
+            self._memory,
+            visits,
+            self._n_runs(len(visits)),
+            float(power),
+            lend(rng),
+        )
         if len(self._team) > 1 and len(visits) >= _LEAST_SHARED_TREES:
             with team.helpers(self._team):
                 return self._run(run_block, arguments)
         return self._run(run_block, arguments)
+
+    def _n_runs(self, n_visits: int) -> int:
+        """Return the number of groups in which a block's trees are updated."""
+        n_sweeps = -(-n_visits // self.n_trees)
+        # Labels move between groups, and many of them need a turn after every sweep.
+        if 1 < self._group_size >= self.n_trees and not self._has_many_labels:
+            return 1
+        return n_sweeps * -(-min(n_visits, self.n_trees) // self._group_size)
 
     def propose_glide(self, step: float, rng: np.random.Generator) -> tuple[np.ndarray, float]:
         """Glide, which must then be accepted or rejected.

@@ -6,18 +6,29 @@ into the pull, takes its own tree out, and gathers what its moves need.
 
 import numpy as np
 
-from pymc_ridgebart.compute.compiled import inline, inner, pasted, plain
-from pymc_ridgebart.compute.lanes import load, multiply_add, prefetch, repeat, store, total, where
+from pymc_ridgebart.compute.compiled import inline, inner, plain
+from pymc_ridgebart.compute.lanes import (
+    LANES,
+    load,
+    multiply_add,
+    prefetch,
+    repeat,
+    store,
+    to_bits,
+    where,
+)
 from pymc_ridgebart.forest.activations import RELU, activate
 from pymc_ridgebart.forest.evaluation import add_ridges, add_values, clear, tree_values
 from pymc_ridgebart.forest.nodes import OUTER, right_child
 from pymc_ridgebart.forest.ridges import ACTIVATION, NODE, line_value, prepare_line
 from pymc_ridgebart.forest.routing import enter_chunk, hand_on, next_block, route, share_at
 from pymc_ridgebart.forest.rows import CHUNK_BLOCKS
+from pymc_ridgebart.sampler.products import add_products, add_up, product
 from pymc_ridgebart.sampler.state import ADD_TO_FIT, MEASURE_LEAVES, WEIGH_LABELS, Pass
 
 _CACHED_BLOCKS = 12_000  # Fewer rows stay in the last cache, where fetching ahead only costs.
 _FETCHED_COLUMNS = 8
+_ALL_LANES = 2**LANES - 1
 
 
 @inline
@@ -57,19 +68,22 @@ def _measure_leaf(
     work: Pass,
     slot: int,
     withdraw: bool,
+    features: np.ndarray,
     sums: np.ndarray,
     start: int,
-) -> None:
+) -> int:
     """Add up the products of a leaf's features with the pull, then their lower Gram triangle.
 
-    If ``withdraw`` is set, the leaf, which has one ridge, leaves the fit in the same loop.
+    If ``withdraw`` is set, the leaf, which has one ridge, leaves the fit in the same loop. In a
+    group, return the blocks in which its feature is not zero.
     """
     ridges, node, statistic = work.ridges, work.ridges.indices[slot, NODE], n_ridges
     blocks, whole, rest = work.routes.reached[node], work.routes.whole[node], work.scratch
     z, weights, pulls = work.rows.z[start:], work.weight[start:], work.pull[start:]
+    keeps, support = n_ridges > 1 or work.plan[0].is_joint > 0, 0
     for ridge in range(n_ridges):
         line = prepare_line(ridges, slot + ridge, z, blocks, rest)
-        outer, features = ridges.weights[slot, OUTER], work.features[ridge]
+        outer, feature = ridges.weights[slot, OUTER], features[ridge]
         moment, gram, remaining = repeat(0.0), repeat(0.0), blocks
         while remaining:
             block, remaining = next_block(remaining)
@@ -79,26 +93,17 @@ def _measure_leaf(
             if withdraw:
                 pull = multiply_add(weighted, outer, pull)
                 store(pulls, block, pull)
-            if n_ridges > 1:
-                store(features, block, value)
+            if keeps:
+                store(feature, block, value)
+                support |= (to_bits(value == 0.0) != _ALL_LANES) << block
             moment = multiply_add(pull, value, moment)
             gram = multiply_add(weighted, value, gram)
-        sums[ridge] += total(moment)
-        sums[statistic + ridge] += total(gram)
+        sums[ridge] += add_up(moment)
+        sums[statistic + ridge] += add_up(gram)
         for other in range(ridge):
-            sums[statistic + other] += _product(features, work.features[other], weights, blocks)
+            sums[statistic + other] += product(feature, features[other], weights, blocks)
         statistic += ridge + 1
-
-
-@inline
-def _product(first: np.ndarray, second: np.ndarray, weights: np.ndarray, blocks: int) -> float:
-    result = repeat(0.0)
-    while blocks:
-        block, blocks = next_block(blocks)
-        result = multiply_add(
-            load(weights, block) * load(first, block), load(second, block), result
-        )
-    return total(result)
+    return support
 
 
 @inline
@@ -112,7 +117,7 @@ def _fetch_ahead(work: Pass, start: int, stop: int) -> None:
 
 
 @inline
-def _measure_candidates(work: Pass, sums: np.ndarray, start: int) -> None:
+def _measure_candidates(work: Pass, segment: int, start: int) -> None:
     plan, rows, routes = work.plan[0], work.rows, work.routes
     n_ridges, count = plan.n_ridges, enter_chunk(rows, start, routes)
     route(work.nodes[plan.tree, : plan.size], plain(0), plan.size, rows, start, routes)
@@ -121,8 +126,9 @@ def _measure_candidates(work: Pass, sums: np.ndarray, start: int) -> None:
         own_end = candidate_slot(work, plan.n_own)
         add_ridges(work.ridges, plan.first_slot, own_end, rows.z[start:], routes, work.scratch)
         _shift_pull(work, work.scratch, -1.0, start)
+    place = min(start // CHUNK_BLOCKS, len(work.features) - 1)
     ahead, share = start + CHUNK_BLOCKS, -(-CHUNK_BLOCKS // plan.n_candidates)
-    for candidate in range(plan.n_candidates):
+    for candidate in range(plan.first_new, plan.n_candidates):
         if len(work.pull) > _CACHED_BLOCKS:
             _fetch_ahead(work, ahead, min(ahead + share, start + 2 * CHUNK_BLOCKS))
             ahead += share
@@ -130,11 +136,21 @@ def _measure_candidates(work: Pass, sums: np.ndarray, start: int) -> None:
             route(work.nodes[-1, : plan.new_end], plan.site, plan.new_end, rows, start, routes)
         slot, withdraw = candidate_slot(work, candidate), n_ridges == 1 and candidate < plan.n_own
         activation = work.ridges.indices[slot, ACTIVATION]
-        leaf = work, slot, withdraw, sums[candidate], start
+        feature = work.slots[candidate] * plan.is_joint
+        leaf = (
+            work,
+            slot,
+            withdraw,
+            work.features[place, feature:],
+            work.sums[segment, candidate],
+            start,
+        )
         if activation == RELU and n_ridges == 1:  # The default gets a loop without branches.
-            _measure_leaf(plain(RELU), plain(1), *leaf)
+            work.supports[place, feature] = _measure_leaf(plain(RELU), plain(1), *leaf)
         else:
-            _measure_leaf(activation, n_ridges, *leaf)
+            work.supports[place, feature] = _measure_leaf(activation, n_ridges, *leaf)
+    if plan.is_joint:
+        add_products(work, place, work.products[segment], start)
 
 
 @inline
@@ -180,23 +196,17 @@ def _weigh_labels(work: Pass, start: int) -> None:
 
 
 @inner
-def run_chunks(work: Pass, sums: np.ndarray, first: int, end: int) -> None:
-    """Carry out the plan on some chunks."""
-    plan = work.plan[0]
-    for candidate in range(plan.n_candidates * (plan.task == MEASURE_LEAVES)):
-        for statistic in range(sums.shape[1]):
-            sums[candidate, statistic] = 0.0
-    for start in range(first * CHUNK_BLOCKS, end * CHUNK_BLOCKS, CHUNK_BLOCKS):
-        _add_listed_trees(work, start)
-        if plan.task == MEASURE_LEAVES:
-            _measure_candidates(work, sums, start)
-        elif plan.task == WEIGH_LABELS:
-            _weigh_labels(work, start)
-
-
-@pasted
 def run_segment(work: Pass, segment: int) -> None:
     """Carry out the plan on one segment of the rows."""
-    n_chunks, n_segments = work.rows.bounds.shape[1], len(work.sums)
-    first, end = segment * n_chunks // n_segments, (segment + 1) * n_chunks // n_segments
-    run_chunks(work, work.sums[segment], first, end)
+    plan, n_chunks, n_segments = work.plan[0], work.rows.bounds.shape[1], len(work.sums)
+    for candidate in range(plan.first_new, plan.n_candidates * (plan.task == MEASURE_LEAVES)):
+        for statistic in range(work.sums.shape[2]):
+            work.sums[segment, candidate, statistic] = 0.0
+        for vector in range(plan.is_joint * (plan.last_slot // LANES + 1)):
+            store(work.products, (segment, candidate, vector), 0.0)
+    for chunk in range(segment * n_chunks // n_segments, (segment + 1) * n_chunks // n_segments):
+        _add_listed_trees(work, chunk * CHUNK_BLOCKS)
+        if plan.task == MEASURE_LEAVES:
+            _measure_candidates(work, segment, chunk * CHUNK_BLOCKS)
+        elif plan.task == WEIGH_LABELS:
+            _weigh_labels(work, chunk * CHUNK_BLOCKS)

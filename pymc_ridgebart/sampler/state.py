@@ -1,6 +1,6 @@
 """The named tuples of arrays that the compiled sampler works on."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from pymc_ridgebart.forest.routing import Routes
 from pymc_ridgebart.forest.rows import Rows
 from pymc_ridgebart.prior.ridges import RidgePrior
 from pymc_ridgebart.prior.rules import RulePrior
+from pymc_ridgebart.prior.shared import SharedPrior
 
 ADD_TO_FIT, MEASURE_LEAVES, WEIGH_LABELS = range(3)
 _PLAN_FIELDS = (
@@ -26,8 +27,13 @@ _PLAN_FIELDS = (
     "site",  # The proposal replaces nodes site:old_end by its own site:new_end.
     "old_end",
     "new_end",
+    "is_joint",  # Whether the tree is weighed in a group, and the rest is about that:
+    "first_new",  # candidates before this one are in it already,
+    "n_kept",  # this many leaves are,
+    "last_slot",  # and no later slot has been used.
 )
 PLAN = np.dtype([(name, np.int64) for name in _PLAN_FIELDS])
+Plan = Any  # What one such record is to a type checker.
 
 
 class Trees(NamedTuple):
@@ -79,7 +85,14 @@ class Pass(NamedTuple):
         (segment, candidate, statistic): what the pass found.
     signals
         int64: the counters by which threads share a pass.
-    routes, scratch, features
+    slots, order
+        In a group: each candidate's slot, and the slots of the leaves that it keeps.
+    products
+        (segment, candidate, vector, lane): a new candidate's products, by slot.
+    features, supports
+        (chunk, slot, block, lane), and the blocks in which each is not zero. Unless several trees
+        form a group, there is room for only one chunk, and each thread has its own.
+    routes, scratch
         One thread's working space for a chunk.
     """
 
@@ -94,9 +107,13 @@ class Pass(NamedTuple):
     listed: np.ndarray
     sums: np.ndarray
     signals: np.ndarray
+    slots: np.ndarray
+    order: np.ndarray
+    products: np.ndarray
+    features: np.ndarray
+    supports: np.ndarray
     routes: Routes
     scratch: np.ndarray
-    features: np.ndarray
 
 
 @inner
@@ -120,8 +137,10 @@ class Candidates(NamedTuple):
     evidence
         Each candidate's log marginal likelihood.
     offers
-        int64 (node, 3): for a leaf of the tree, the move tried on it, and the first and the end
-        of the candidates which that move offers.
+        int64, for each leaf of the tree: its node, the move tried on it, the first and the end of
+        the candidates which that move offers, and the one picked.
+    members
+        The candidates that make up one version of the tree.
     label_gains
         By level: what a label gains by going left.
     """
@@ -129,7 +148,33 @@ class Candidates(NamedTuple):
     leaves: np.ndarray
     evidence: np.ndarray
     offers: np.ndarray
+    members: np.ndarray
     label_gains: np.ndarray
+
+
+class Group(NamedTuple):
+    """The trees whose outer weights are integrated out together.
+
+    Attributes
+    ----------
+    factor
+        (slot, vector, lane): their Cholesky factor.
+    narrowing
+        By slot, the precision added to a leaf's prior; and in slot 0, its energy at the start.
+    in_use, leaf_slots
+        By slot, whether it is taken; and by (tree, leaf), the slot.
+    local
+        (candidate, 1 + candidate): the moments and the lower Gram triangle, given the other trees.
+    triangle
+        The statistics of one version of the tree, laid out for `log_evidence`.
+    """
+
+    factor: np.ndarray
+    narrowing: np.ndarray
+    in_use: np.ndarray
+    leaf_slots: np.ndarray
+    local: np.ndarray
+    triangle: np.ndarray
 
 
 class Backup(NamedTuple):
@@ -156,6 +201,7 @@ class Memory(NamedTuple):
     backup: Backup
     work: Pass
     candidates: Candidates
+    group: Group
     level: np.ndarray
     fit: np.ndarray
     counts: np.ndarray
@@ -172,17 +218,18 @@ class Settings(NamedTuple):
         By move: its probability per tree, or per leaf for a move on a leaf's ridges.
     step
         The typical size of a nudge.
-    learns_columns
-        Whether a sparse prior's column probabilities move yet.
+    holds_columns
+        Whether the columns' probabilities are held still, as they are in early tuning.
     """
 
     rules: RulePrior
     ridges: RidgePrior
-    column_weights: np.ndarray
+    shared: SharedPrior
+    learns_shared: bool
     tau: float
     leaf_length: int
     rule_lengths: np.ndarray
     chances: np.ndarray
     n_particles: int
     step: float
-    learns_columns: bool
+    holds_columns: bool

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from pymc_ridgebart.compute.compiled import entry, inline, inner, plain
+from pymc_ridgebart.compute.compiled import entry, inline, plain
 from pymc_ridgebart.compute.threads import claim, increment, read, yield_core
 from pymc_ridgebart.sampler.passes import run_segment
 from pymc_ridgebart.sampler.state import Pass
@@ -32,7 +32,7 @@ def _await(signals: np.ndarray, row: int, least: int) -> None:
             yield_core()
 
 
-@inner
+@inline
 def _take_segments(work: Pass, this_round: int, first: int) -> None:
     n_segments = len(work.sums)
     for step in range(n_segments):

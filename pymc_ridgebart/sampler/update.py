@@ -1,7 +1,6 @@
-"""The update of one tree: propose, score in one pass, accept, and draw the outer weights.
+"""The update of one tree: propose, measure in one pass, and decide.
 
-The move on the tree and the moves on its other leaves touch different rows, and each is
-reversible, so the whole update is.
+It tries one move on the tree, and one on each leaf which that move leaves alone.
 """
 
 import math
@@ -11,16 +10,18 @@ import numpy as np
 from pymc_ridgebart.compute.compiled import inline, pasted, plain
 from pymc_ridgebart.forest.nodes import (
     MAX_NODES,
-    RIDGES,
     TAU_FACTOR,
     copy_nodes,
-    copy_values,
     is_leaf,
     subtree_end,
 )
+from pymc_ridgebart.forest.ridges import NODE as RIDGE_NODE
 from pymc_ridgebart.forest.ridges import list_leaf
 from pymc_ridgebart.forest.storage import stored_length
-from pymc_ridgebart.sampler.conjugate import draw_outer_weights, log_evidence
+from pymc_ridgebart.prior.ridges import RidgePrior
+from pymc_ridgebart.sampler.conjugate import ROUNDING, draw_outer_weights, log_evidence
+from pymc_ridgebart.sampler.decisions import END, FIRST, MOVE, NODE, PICK, decide, list_members
+from pymc_ridgebart.sampler.group import assign_slots, condition, keep_members
 from pymc_ridgebart.sampler.moves.catalogue import (
     ACCEPTED,
     GLIDE,
@@ -29,21 +30,20 @@ from pymc_ridgebart.sampler.moves.catalogue import (
     OUT_OF_ROOM,
     TRIED,
 )
-from pymc_ridgebart.sampler.moves.proposals import choose_leaf, offer_leaves, propose_tree
+from pymc_ridgebart.sampler.moves.proposals import offer_leaves, propose_tree
 from pymc_ridgebart.sampler.moves.sites import NO_SITE
 from pymc_ridgebart.sampler.passes import candidate_slot
 from pymc_ridgebart.sampler.state import (
     MEASURE_LEAVES,
-    Candidates,
     Memory,
     Pass,
+    Plan,
     Settings,
     Trees,
-    list_trees,
 )
 from pymc_ridgebart.sampler.team import run_pass
 
-_MOVE, _FIRST, _END = range(3)  # Columns of `Candidates.offers`.
+MOST_OFFERS = 128  # Once an update has this many, further leaves wait for another.
 
 
 @inline
@@ -69,20 +69,19 @@ def _list_leaves(
 
 @pasted
 def _list_candidates(
-    settings: Settings,
-    shared: np.ndarray,
-    tree: np.ndarray,
-    proposal: np.ndarray,
-    work: Pass,
-    candidates: Candidates,
-    rng: np.random.Generator,
+    settings: Settings, memory: Memory, tree: np.ndarray, moves: bool, rng: np.random.Generator
 ) -> None:
     """List the tree's leaves, offers for those outside the site, and the proposal's leaves."""
-    plan, prior, offers = work.plan[0], settings.ridges, candidates.offers
-    count = plan.n_own = _list_leaves(tree, 0, len(tree), 0, prior.n_ridges, work)
-    for node in range(len(tree)):
-        offers[node, _MOVE] = NO_MOVE
-        if not is_leaf(tree, node) or plan.site <= node < plan.old_end:
+    work, candidates, prior = memory.work, memory.candidates, settings.ridges
+    plan, shared = work.plan[0], memory.trees.shared
+    count = plan.n_own = _list_leaves(tree, plain(0), len(tree), plain(0), prior.n_ridges, work)
+    for leaf in range(plan.n_own):
+        node, offer = (
+            work.ridges.indices[candidate_slot(work, leaf), RIDGE_NODE],
+            candidates.offers[leaf],
+        )
+        offer[NODE], offer[MOVE], offer[PICK] = node, NO_MOVE, leaf
+        if not moves or plan.site <= node < plan.old_end or count - plan.n_own >= MOST_OFFERS:
             continue
         move = _draw_move(settings.chances, NUDGE, GLIDE, rng)
         if move == NO_MOVE:
@@ -91,73 +90,47 @@ def _list_candidates(
         end = count + offer_leaves(
             move, prior, shared, tree[node], settings.n_particles, settings.step, offered, rng
         )
-        offers[node, _MOVE], offers[node, _FIRST], offers[node, _END] = move, count, end
+        offer[MOVE], offer[FIRST], offer[END] = move, count, end
         for candidate in range(count, end):
             slot = candidate_slot(work, candidate)
-            list_leaf(candidates.leaves[candidate], node, prior.n_ridges, work.ridges, slot)
+            list_leaf(candidates.leaves[candidate], plain(node), prior.n_ridges, work.ridges, slot)
         count = end
-    plan.n_placed = count
+    plan.n_placed, proposal = count, memory.trees.nodes[-1]
     plan.n_candidates = _list_leaves(proposal, plan.site, plan.new_end, count, prior.n_ridges, work)
 
 
 @inline
-def _weigh_candidates(
-    work: Pass, n_ridges: int, tau: float, power: float, evidence: np.ndarray
-) -> None:
-    sums = work.sums
-    for candidate in range(work.plan[0].n_candidates):
+def _add_up_segments(work: Pass, tau: float, power: float, evidence: np.ndarray) -> None:
+    plan, sums = work.plan[0], work.sums
+    for candidate in range(plan.first_new, plan.n_candidates):
         for statistic in range(sums.shape[2]):
             total = 0.0
             for segment in range(len(sums)):
                 total += sums[segment, candidate, statistic]
             sums[0, candidate, statistic] = power * total
-        evidence[candidate] = log_evidence(sums[0, candidate], n_ridges, tau)
+        if not plan.is_joint:
+            evidence[candidate] = log_evidence(sums[0, candidate], plan.n_ridges, tau, ROUNDING)
 
 
 @inline
-def _settle_leaves(
-    settings: Settings,
-    tree: np.ndarray,
-    work: Pass,
-    candidates: Candidates,
-    counts: np.ndarray,
-    rng: np.random.Generator,
-) -> float:
-    """Decide each leaf's own move and draw its outer weights. Return the site's evidence."""
-    prior, offers, own, site_evidence = settings.ridges, candidates.offers, plain(0), 0.0
-    for node in range(len(tree)):
-        if not is_leaf(tree, node):
-            continue
-        chosen, move = own, offers[node, _MOVE]
-        if move != NO_MOVE:
-            first, end = offers[node, _FIRST], offers[node, _END]
-            chosen = choose_leaf(move, candidates.evidence, own, first, end, rng)
-            counts[move, TRIED] += 1
-            if chosen != own:
-                counts[move, ACCEPTED] += 1
-                copy_values(candidates.leaves[chosen, RIDGES:], tree[node, RIDGES:])
-        if work.plan[0].site <= node < work.plan[0].old_end:
-            site_evidence += candidates.evidence[own]
-        draw_outer_weights(work.sums[0, chosen], prior.n_ridges, prior.n_smooth, tree[node], rng)
-        own += 1
-    return site_evidence
-
-
-@inline
-def _adopt_proposal(
-    settings: Settings, trees: Trees, index: int, work: Pass, rng: np.random.Generator
-) -> None:
-    plan, prior = work.plan[0], settings.ridges
-    tree, proposal, candidate = trees.nodes[index], trees.nodes[-1], plan.n_placed
-    for node in range(plan.site, plan.new_end):
-        if is_leaf(proposal, node):
-            factored = work.sums[0, candidate]
-            draw_outer_weights(factored, prior.n_ridges, prior.n_smooth, proposal[node], rng)
-            candidate += 1
+def _adopt_proposal(trees: Trees, index: int, plan: Plan) -> None:
+    tree, proposal = trees.nodes[index], trees.nodes[-1]
     # The leaves after the site have moved since the proposal copied them.
     copy_nodes(tree, plan.old_end, trees.sizes[index], proposal, plan.new_end)
     trees.sizes[index] += plan.new_end - plan.old_end
     copy_nodes(proposal, plan.site, trees.sizes[index], tree, plan.site)
+
+
+@pasted
+def _draw_leaf_weights(
+    prior: RidgePrior, tree: np.ndarray, members: np.ndarray, work: Pass, rng: np.random.Generator
+) -> None:
+    leaf = 0
+    for node in range(len(tree)):
+        if is_leaf(tree, node):
+            factored = work.sums[0, members[leaf]]
+            draw_outer_weights(factored, prior.n_ridges, prior.n_smooth, tree[node], rng)
+            leaf += 1
 
 
 @inline
@@ -168,37 +141,55 @@ def _added_slots(settings: Settings, tree: np.ndarray, proposal: np.ndarray) -> 
 
 @pasted
 def update_tree(
-    settings: Settings, memory: Memory, index: int, power: float, rng: np.random.Generator
+    settings: Settings,
+    memory: Memory,
+    index: int,
+    joins: bool,
+    moves: bool,
+    power: float,
+    rng: np.random.Generator,
 ) -> None:
-    """Update a tree. It is left out of the pull, and listed for the next pass to put back."""
-    trees, work, candidates, counts = memory.trees, memory.work, memory.candidates, memory.counts
-    plan, n_ridges = work.plan[0], settings.ridges.n_ridges
-    tree, proposal = trees.nodes[index, : trees.sizes[index]], trees.nodes[-1]
+    """Update a tree, which stays out of the pull. In a group, its outer weights wait too.
 
-    move = max(_draw_move(settings.chances, 0, NUDGE, rng), 0)
-    site, size, log_ratio = propose_tree(move, settings, trees.shared, tree, proposal, rng)
-    counts[move, TRIED] += site != NO_SITE
-    added = size - len(tree), _added_slots(settings, tree, proposal[:size])
-    out_of_room = size > MAX_NODES or added[0] > trees.spare[0] or added[1] > trees.spare[1]
-    counts[move, OUT_OF_ROOM] += out_of_room
-    if site == NO_SITE or out_of_room or log_ratio == -math.inf:
-        plan.site = plan.old_end = plan.new_end = 0
-    else:
-        plan.site, plan.old_end = site, subtree_end(tree, site)
-        plan.new_end = plan.old_end + size - len(tree)
-    _list_candidates(settings, trees.shared, tree, proposal, work, candidates, rng)
+    A tree that ``joins`` is still in the pull, and without ``moves`` it only joins the group.
+    """
+    trees, work, candidates, counts = memory.trees, memory.work, memory.candidates, memory.counts
+    plan, tree, proposal = work.plan[0], trees.nodes[index, : trees.sizes[index]], trees.nodes[-1]
+    plan.site = plan.old_end = plan.new_end = 0
+    move, log_ratio, added = 0, 0.0, (0, 0)
+    if moves:
+        move = max(_draw_move(settings.chances, 0, NUDGE, rng), 0)
+        site, size, log_ratio = propose_tree(move, settings, trees.shared, tree, proposal, rng)
+        added = size - len(tree), _added_slots(settings, tree, proposal[:size])
+        out_of_room = size > MAX_NODES or added[0] > trees.spare[0] or added[1] > trees.spare[1]
+        counts[move, TRIED] += site != NO_SITE
+        counts[move, OUT_OF_ROOM] += out_of_room
+        if site != NO_SITE and not out_of_room and log_ratio > -math.inf:
+            plan.site, plan.old_end = site, subtree_end(tree, site)
+            plan.new_end = plan.old_end + added[0]
+    _list_candidates(settings, memory, tree, moves, rng)
 
     plan.task, plan.tree, plan.size = MEASURE_LEAVES, index, len(tree)
+    plan.first_new, tau = 0 if joins else plan.n_own, settings.tau * trees.shared[TAU_FACTOR]
+    if plan.first_new == plan.n_candidates:
+        return
+    if plan.is_joint:
+        assign_slots(memory.group, index, work)
     run_pass(work)
-    tau = settings.tau * trees.shared[TAU_FACTOR]
-    _weigh_candidates(work, n_ridges, tau, power, candidates.evidence)
+    plan.n_listed = 0
+    _add_up_segments(work, tau, power, candidates.evidence)
+    if plan.is_joint:
+        condition(memory.group, power, tau, work)
 
-    log_ratio -= _settle_leaves(settings, tree, work, candidates, counts, rng)
-    for candidate in range(plan.n_placed, plan.n_candidates):
-        log_ratio += candidates.evidence[candidate]
-    if plan.new_end > 0 and log_ratio > -rng.standard_exponential():
+    accepted = decide(memory, tree, log_ratio, tau, rng)
+    members = candidates.members[: list_members(candidates, plan, accepted)]
+    if accepted:
         counts[move, ACCEPTED] += 1
-        _adopt_proposal(settings, trees, index, work, rng)
+        _adopt_proposal(trees, index, plan)
         trees.spare[0] -= added[0]
         trees.spare[1] -= added[1]
-    list_trees(trees, trees.indices[index : index + 1], work)
+    if plan.is_joint:
+        keep_members(memory.group, index, members, tau, work)
+    else:
+        tree = trees.nodes[index, : trees.sizes[index]]
+        _draw_leaf_weights(settings.ridges, tree, members, work, rng)

@@ -20,12 +20,13 @@ from pymc_ridgebart.model.binding import Binding
 from pymc_ridgebart.model.compat import ChainAwareStep, Run, current_run
 from pymc_ridgebart.model.distribution import is_forest
 from pymc_ridgebart.sampler.chain import ForestChain
-from pymc_ridgebart.sampler.moves.catalogue import OUT_OF_ROOM, move_chances
+from pymc_ridgebart.sampler.moves.catalogue import GLIDE, OUT_OF_ROOM, checked_moves, move_chances
 from pymc_ridgebart.step import statistics
 from pymc_ridgebart.step.density import Density
 from pymc_ridgebart.step.dropped_trees import warn_of_dropped_trees
 from pymc_ridgebart.step.link_check import check_link
 from pymc_ridgebart.step.output_sampler import OutputSampler
+from pymc_ridgebart.step.schedule import Schedule
 from pymc_ridgebart.step.state import ForestStepState
 from pymc_ridgebart.step.trace_size import warn_of_large_trace
 from pymc_ridgebart.step.tuning import LEAST_TUNING
@@ -48,8 +49,8 @@ class PGRidgeBART(ChainAwareStep):
         default 1 for large data, and up to 16 for small data, with a third as many in tuning.
     moves : {"all", "paper"} or list of str, default "all"
         "paper" runs only the paper's grow, prune and change. A list names the moves to run
-        beside grow and prune, from "inherit", "change", "rule", "shift", "nudge",
-        "particles", "glide" and "labels".
+        beside grow and prune, from "inherit", "change", "rule", "shift", "regrow", "nudge",
+        "redraw", "particles", "glide" and "labels".
     threads : int, optional
         The most threads in one chain. They start to help at some 16,000 rows, and never change
         the draws. By default all cores, or one when chains run in separate processes.
@@ -96,7 +97,7 @@ class PGRidgeBART(ChainAwareStep):
         self.num_particles = options.whole_number("num_particles", num_particles, 2, 256)
         self.sweeps = options.optional_count("sweeps", sweeps, 10_000)
         self.threads = options.optional_count("threads", threads, MOST_THREADS)
-        self._chances = move_chances(moves, binding.prior.description.n_smooth > 0)
+        self._moves = checked_moves(moves)
         self._density = Density(model, binding.value, binding.shape, compile_kwargs or {})
         if not self._density.has_gradient:
             warnings.warn(
@@ -151,7 +152,7 @@ class PGRidgeBART(ChainAwareStep):
         if vector.tobytes() != self._returned:
             self._load(vector)
         if not self.tune and any(sampler.tuner.age < LEAST_TUNING for sampler in self._samplers):
-            self._finish_tuning(vector)
+            self._finish_tuning()
 
         for sampler in self._samplers:
             sampler.draw(self._fit, changed or len(self._samplers) > 1, self.tune, self.rng)
@@ -175,7 +176,12 @@ class PGRidgeBART(ChainAwareStep):
         prior = self._binding.prior
         forests = self._binding.read_forests(vector)
         rows, positions, self._fills_transform = self._binding.training_rows()
-        settings = self._chances, self.num_particles, self.threads or free_cores()
+        schedule = Schedule(
+            prior.description, len(positions), int(positions.max()) + 1, self.sweeps
+        )
+        chances = move_chances(self._moves, prior.description.n_smooth > 0, schedule.group_size > 1)
+        schedule.glide_rate *= chances[GLIDE]
+        settings = chances, self.num_particles, self.threads or free_cores(), schedule.group_size
         chains = [
             ForestChain(prior, output, forest, rows, positions, *settings)
             for output, forest in enumerate(forests)
@@ -184,7 +190,7 @@ class PGRidgeBART(ChainAwareStep):
         for sampler, chain in zip(self._samplers, chains, strict=False):
             sampler.replace_chain(chain)
         self._samplers = self._samplers or [
-            OutputSampler(chain, output, self._density, self.sweeps)
+            OutputSampler(chain, output, self._density, schedule)
             for output, chain in enumerate(chains)
         ]
 
@@ -198,15 +204,12 @@ class PGRidgeBART(ChainAwareStep):
                 "exp), or set loc= and scale=. model.debug() shows which term fails."
             )
 
-    def _finish_tuning(self, vector: np.ndarray) -> None:
+    def _finish_tuning(self) -> None:
         """Make up for a short tuning, with the other variables held where they are."""
-        resumed = self._samplers[0].tuner.age == 0 and not self._binding.is_start(vector)
         while young := [one for one in self._samplers if one.tuner.age < LEAST_TUNING]:
             for sampler in young:
                 sampler.draw(self._fit, len(self._samplers) > 1, True, self.rng)
                 sampler.adapt(may_restart=True)
-        if resumed:
-            self._load(vector)
 
     def _warning(self) -> SamplerWarning | None:
         """Report faults with the last draw, or as they arise if the run's length is unknown."""

@@ -33,14 +33,13 @@ class OutputSampler:
     """
 
     def __init__(
-        self, chain: ForestChain, output: int, density: Density, sweeps: int | None
+        self, chain: ForestChain, output: int, density: Density, schedule: Schedule
     ) -> None:
         self.chain, self._output, self._density = chain, output, density
-        ridges, glides = chain.settings.ridges, chain.settings.chances[GLIDE] > 0
-        self._schedule = Schedule(chain.n_trees, len(chain.values), ridges, sweeps, bool(glides))
+        self._schedule = schedule
         self.tuner = Tuner(chain.values, chain.scale, self._schedule.largest_block)
         self.health = Health()
-        chain.settings = chain.settings._replace(learns_columns=False)
+        chain.settings = chain.settings._replace(holds_columns=True)
         self.acceptance, self.sweeps = 1.0, 0
         self._fitted_at: Anchor | None = None
         self._stand_in: tuple[np.ndarray, ...] = ()
@@ -118,9 +117,7 @@ class OutputSampler:
         self.tuner.see_draw(chain.values, self.acceptance, may_restart)
         tried, accepted = chain.counts[NUDGE, TRIED], chain.counts[NUDGE, ACCEPTED]
         step = self.tuner.adapt_step(chain.settings.step, tried, accepted)
-        chain.settings = chain.settings._replace(
-            step=step, learns_columns=self.tuner.learns_columns
-        )
+        chain.settings = chain.settings._replace(step=step, holds_columns=self.tuner.holds_columns)
 
     def _blocks(self, rng: np.random.Generator) -> Iterator[np.ndarray]:
         """Cut a draw's sweeps into blocks, whose size may change on the way while tuning."""

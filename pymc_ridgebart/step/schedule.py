@@ -1,17 +1,24 @@
-"""How a draw's work is divided into sweeps, blocks, single trees and glides.
+"""How a draw's work is divided into sweeps, groups, blocks, single trees and glides.
 
 Costs are counted, never timed, so that a seed gives the same draws on any machine. Their unit is
-one row's share of a tree update without slopes.
+one row's share of a hard tree's update without slopes.
 """
 
 import math
 
-from pymc_ridgebart.prior.ridges import RidgePrior
+from pymc_ridgebart.forest.description import Description
 
 _MOST_SWEEPS = 16  # In a block too, whose float32 residuals are made afresh at its start.
 _FEW_ROWS = 5000
-_DRAW_BUDGET, _BUDGET_PER_ROW = 500_000, 450  # A default run takes about bartz's time.
+# A draw's budget: a constant, and amounts for each of the first rows and for every row. The paper's
+# prior gets about bartz's time, and the adaptive one what its chains need to agree.
+_PAPER_BUDGET, _ADAPTIVE_BUDGET = (500_000, 450, 0), (1_300_000, 3300, 200)
 _UPDATE_OVERHEAD, _COST_PER_SLOPE, _OVERHEAD_PER_SLOPE = 900, 0.2, 20
+_SOFT_COST = 2.0
+# Of an update in a group: for each of its trees and each row, and for each pair of its trees.
+_PRODUCT_COST, _FACTOR_COST = 0.13, 1.7
+_JOINING = 0.6  # The cost of forming a group, in sweeps.
+_LEAST_GROUP, _MOST_GROUP = 8, 200
 _BLOCK_OVERHEAD, _DENSITY_COST = 40_000, 25
 _SPARSE_SLOPES = 3
 _GLIDE_SWEEPS = 5  # The cost of a glide.
@@ -20,17 +27,52 @@ _TUNING_SHARE = 1 / 3  # Burn-in takes far less work than chains need to agree.
 
 
 class Schedule:
-    """The schedule of one output. ``size`` is always the block size that tuning asks for."""
+    """The schedule of one output. ``size`` is always the block size that tuning asks for.
+
+    Parameters
+    ----------
+    n_rows, n_distinct
+        The rows that the density reads, and those that the trees do.
+
+    Attributes
+    ----------
+    group_size
+        The most trees whose outer weights are integrated out together.
+    """
 
     def __init__(
-        self, n_trees: int, n_rows: int, ridges: RidgePrior, sweeps: int | None, glides: bool
+        self, description: Description, n_rows: int, n_distinct: int, sweeps: int | None
     ) -> None:
-        self._n_trees, self._n_rows, self._sweeps = n_trees, n_rows, sweeps
-        slopes = min(ridges.n_smooth, _SPARSE_SLOPES) if ridges.sparse else ridges.n_smooth
-        ridge_cost = _OVERHEAD_PER_SLOPE * ridges.n_smooth + n_rows * (1 + _COST_PER_SLOPE * slopes)
-        self._sweep_cost = n_trees * (_UPDATE_OVERHEAD + ridges.n_ridges * ridge_cost)
-        self._glide_rate = glides * min(_GLIDES_PER_SLOPE * slopes, _MOST_GLIDES)
-        self.largest_block = n_trees * min(self.sweeps(math.inf, tune=False), _MOST_SWEEPS)
+        self._n_trees, self._n_rows, self._n_distinct = description.n_trees, n_rows, n_distinct
+        self._sweeps, n_smooth = sweeps, description.n_smooth
+        slopes = min(n_smooth, _SPARSE_SLOPES) if description.sparse else n_smooth
+        ridge_cost = _OVERHEAD_PER_SLOPE * n_smooth + n_distinct * (1 + _COST_PER_SLOPE * slopes)
+        self._update_cost = _UPDATE_OVERHEAD + description.n_ridges * ridge_cost
+        self._update_cost *= _SOFT_COST if description.adaptive else 1
+        constant, early, every = _ADAPTIVE_BUDGET if description.adaptive else _PAPER_BUDGET
+        self._budget = constant + early * min(n_rows, _FEW_ROWS) + every * n_rows
+        self.group_size = self._affordable_group() if description.adaptive else 1
+        self.glide_rate = min(_GLIDES_PER_SLOPE * slopes, _MOST_GLIDES)
+
+    def _sweep_cost(self, group_size: float) -> float:
+        others = group_size - 1
+        together = others * (_PRODUCT_COST * self._n_distinct + _FACTOR_COST * others)
+        return self._n_trees * (self._update_cost + together)
+
+    def _affordable_group(self) -> int:
+        """Return the largest even part of the forest for which the budget pays one sweep."""
+        for parts in range(math.ceil(self._n_trees / _MOST_GROUP), self._n_trees + 1):
+            size = math.ceil(self._n_trees / parts)
+            if (1 + _JOINING) * self._sweep_cost(size) <= self._budget:
+                return size
+            if size <= _LEAST_GROUP:
+                break
+        return 1
+
+    @property
+    def largest_block(self) -> int:
+        """The most tree updates in a block."""
+        return self._n_trees * min(self.sweeps(math.inf, tune=False), _MOST_SWEEPS)
 
     def _share(self, tune: bool) -> float:
         return _TUNING_SHARE if tune and self._sweeps is None else 1.0
@@ -39,16 +81,20 @@ class Schedule:
         """Return the sweeps in a draw: the user's, or as many as the budget pays for."""
         if self._sweeps:
             return self._sweeps
+        group_size = min(self.group_size, size)
+        sweep_cost = self._sweep_cost(group_size)
+        joining = _JOINING * sweep_cost * (group_size > 1)
         block_cost = _BLOCK_OVERHEAD + _DENSITY_COST * self._n_rows
-        first = self._sweep_cost + block_cost * self._n_trees / size
-        further = first + self._glide_rate * _GLIDE_SWEEPS * self._sweep_cost
-        budget = _DRAW_BUDGET + _BUDGET_PER_ROW * min(self._n_rows, _FEW_ROWS)
-        sweeps = min(1 + max(round((budget - first) / further), 0), _MOST_SWEEPS)
+        first = sweep_cost + joining + block_cost * self._n_trees / size
+        # A group of all trees lasts for the whole block.
+        further = first - joining * (group_size == self._n_trees) * (1 - self._n_trees / size)
+        further += self.glide_rate * _GLIDE_SWEEPS * sweep_cost
+        sweeps = min(1 + max(round((self._budget - first) / further), 0), _MOST_SWEEPS)
         return math.ceil(self._share(tune) * sweeps)
 
     def glides(self, size: float, tune: bool) -> float:
         """Return the mean number of glides in a draw. A draw of one sweep has none."""
-        return self._share(tune) * self._glide_rate * (self.sweeps(size, tune=False) - 1)
+        return self._share(tune) * self.glide_rate * (self.sweeps(size, tune=False) - 1)
 
     def block_size(self, size: float, is_exact: bool) -> int:
         """Round a size to an even part of a sweep, or to whole sweeps."""

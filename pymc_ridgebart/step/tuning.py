@@ -18,6 +18,7 @@ _FRESH = 1.2  # A new anchor is close to the chain, and flatters large blocks, u
 _MEMORY = 0.25  # The running moments remember about this share of the draws so far.
 _BLOCK_ACCEPTANCE = 0.6
 _NUDGE_ACCEPTANCE = 0.55  # High, because leaves that the data ignore accept a step of any size.
+_LARGEST_NUDGE = 0.3  # Leaves that accept any step would otherwise hide those that need small ones.
 _GLIDE_ACCEPTANCE = 0.65
 _POOR_ACCEPTANCE = 0.25
 _COLLAPSED_ACCEPTANCE = 0.1
@@ -59,9 +60,9 @@ class Tuner:
         )
 
     @property
-    def learns_columns(self) -> bool:
-        """Whether rules have had time to find the columns that matter, before any is favoured."""
-        return self.age >= _FOLLOWING
+    def holds_columns(self) -> bool:
+        """Whether rules still need time to find the columns that matter, before any is favoured."""
+        return self.age < _FOLLOWING
 
     def see_block(self, acceptance: float) -> None:
         """Adapt the block size to the probability with which a block was accepted."""
@@ -109,4 +110,4 @@ class Tuner:
     def adapt_step(self, step: float, tried: int, accepted: int) -> float:
         """Return the next size of a nudge."""
         error = (accepted - _NUDGE_ACCEPTANCE * tried) / (tried + 10)
-        return min(max(step * math.exp(error / math.sqrt(self.age + 1)), 1e-4), 1.0)
+        return min(max(step * math.exp(error / math.sqrt(self.age + 1)), 1e-4), _LARGEST_NUDGE)

@@ -15,7 +15,7 @@ from pymc_ridgebart.forest.nodes import COLUMN, LEAF, RIDGES
 from pymc_ridgebart.forest.rows import arrange_rows, prepare_rows
 from pymc_ridgebart.sampler import passes
 from pymc_ridgebart.sampler.chain import ForestChain
-from pymc_ridgebart.sampler.moves.catalogue import move_chances
+from pymc_ridgebart.sampler.moves.catalogue import checked_moves, move_chances
 from tests.support import oracle
 
 
@@ -31,7 +31,9 @@ def _problem(n_rows, **options):
 
 def _chain(x, z, prior, rng, moves="all"):
     rows, order = arrange_rows(prior.description, x, z)
-    return ForestChain(prior, 0, prior.draw_forest(rng), rows, order, move_chances(moves, True), 4)
+    return ForestChain(
+        prior, 0, prior.draw_forest(rng), rows, order, move_chances(checked_moves(moves), True), 4
+    )
 
 
 @pytest.mark.parametrize("n_ridges", [1, 10])
@@ -115,9 +117,9 @@ def test_a_glide_follows_the_gradient(options):
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 assembly")
 def test_row_loops_use_vector_instructions():
     chain = _chain(*_problem(40, m=2))
-    signature = (numba.typeof(chain._work), numba.float64[:, ::1], *[numba.int64] * 2)
-    passes.run_chunks.compile(signature)
-    assembly = passes.run_chunks.inspect_asm(signature)
+    signature = (numba.typeof(chain._work), numba.int64)
+    passes.run_segment.compile(signature)
+    assembly = passes.run_segment.inspect_asm(signature)
     packed = re.findall(r"\bv?(?:mul|div|fn?madd\d+)ps\b", assembly)
     scalar = re.findall(r"\bv?(?:mul|div|fn?madd\d+)ss\b", assembly)
     assert len(packed) > 100

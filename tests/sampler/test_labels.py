@@ -9,7 +9,7 @@ from pymc_ridgebart.forest.nodes import COLUMN, DEPTH, LEAF, SIDES
 from pymc_ridgebart.forest.rows import arrange_rows
 from pymc_ridgebart.forest.sides import to_words
 from pymc_ridgebart.sampler.chain import ForestChain
-from pymc_ridgebart.sampler.moves.catalogue import ACCEPTED, LABELS, move_chances
+from pymc_ridgebart.sampler.moves.catalogue import ACCEPTED, LABELS, checked_moves, move_chances
 from tests.support import oracle
 from tests.support.fits import normal_model, sample, small_table
 
@@ -29,7 +29,7 @@ class Problem:
             pmr.RidgeBART("mu", self.x, self.z, categorical=[0], m=4, beta=1.0, **options)
         self.prior = prior = model["mu_forest"].owner.op.prior
         rows, self.positions = arrange_rows(prior.description, self.x, self.z)
-        chances = move_chances("all", True)
+        chances = move_chances(checked_moves("all"), True)
         chances[LABELS] = 1.0
         forest = prior.draw_forest(rng)
         self.chain = ForestChain(prior, 0, forest, rows, self.positions, chances, 4, n_threads)

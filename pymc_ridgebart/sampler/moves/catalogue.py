@@ -5,45 +5,70 @@ from collections.abc import Sequence
 import numpy as np
 
 # A tree update tries at most one move on the tree, and one on each leaf that this leaves alone.
-TREE_MOVES = ("grow", "prune", "inherit_grow", "inherit_prune", "change", "rule", "shift")
-LEAF_MOVES = ("nudge", "particles")
+TREE_MOVES = ("grow", "prune", "inherit_grow", "inherit_prune", "change", "rule", "shift", "regrow")
+LEAF_MOVES = ("nudge", "redraw", "particles")
 MOVES = (*TREE_MOVES, *LEAF_MOVES, "glide", "labels")  # The last two are updates of their own.
-GROW, PRUNE, INHERIT_GROW, INHERIT_PRUNE, CHANGE, RULE, SHIFT = range(len(TREE_MOVES))
-NUDGE, PARTICLES, GLIDE, LABELS = range(len(TREE_MOVES), len(MOVES))
+GROW, PRUNE, INHERIT_GROW, INHERIT_PRUNE, CHANGE, RULE, SHIFT, REGROW = range(len(TREE_MOVES))
+NUDGE, REDRAW, PARTICLES, GLIDE, LABELS = range(len(TREE_MOVES), len(MOVES))
 NO_MOVE = -1
 
 # Columns of the table of counts, which has a row per move.
 TRIED, ACCEPTED, OUT_OF_ROOM = range(3)
 
-OPTIONAL_MOVES = ("inherit", "change", "rule", "shift", "nudge", "particles", "glide", "labels")
+OPTIONAL_MOVES = (
+    "inherit",
+    "change",
+    "rule",
+    "shift",
+    "regrow",
+    "nudge",
+    "redraw",
+    "particles",
+    "glide",
+    "labels",
+)
+# For single trees, and in groups. Grow and prune each have a weight of 1. Draws from the prior are
+# seldom accepted, unless a group can make up for them.
+_WEIGHTS = {
+    "change": (0.05, 0.05),
+    "rule": (0.5, 0.6),
+    "shift": (2.0, 1.7),
+    "regrow": (0.05, 1.0),
+    "nudge": (1.0, 1.0),
+    "redraw": (0.03, 0.5),
+    "particles": (0.03, 0.02),
+    "glide": (1.0, 1.0),
+    "labels": (0.3, 0.5),  # The probability before each run of a tree, and again after it.
+}
+_INHERITED = 0.9, 0.67
 
 
-def _chosen(moves: str | Sequence[str]) -> set[str]:
-    presets = {"all": OPTIONAL_MOVES, "paper": ("change",)}
-    names = presets.get(moves, [moves]) if isinstance(moves, str) else moves
+def checked_moves(moves: str | Sequence[str]) -> frozenset[str]:
+    """Return the names of the moves that the user chose, with "all" among them if it was that."""
+    presets = {"all": ("all", *OPTIONAL_MOVES), "paper": ("change",)}
+    if isinstance(moves, str) and moves in presets:
+        return frozenset(presets[moves])
+    names = [moves] if isinstance(moves, str) else moves
     if not isinstance(names, Sequence) or not set(names) <= {"grow", "prune", *OPTIONAL_MOVES}:
         raise ValueError(
             f"moves={moves!r} is not known. Pass 'all', 'paper', or a list of the moves to run "
             f"beside grow and prune, from {list(OPTIONAL_MOVES)}."
         )
-    return set(names)
+    return frozenset(names)
 
 
-def move_chances(moves: str | Sequence[str], has_ridges: bool) -> np.ndarray:
+def move_chances(chosen: frozenset[str], has_ridges: bool, in_groups: bool = False) -> np.ndarray:
     """Return each move's probability. A move and its reverse are always equally likely."""
-    chosen = _chosen(moves)
     if not has_ridges:
         chosen -= {"inherit", "change", *LEAF_MOVES, "glide"}
-    weights = dict.fromkeys(MOVES, 0.0)
-    weights["grow"] = weights["prune"] = 0.1 if "inherit" in chosen else 1.0
-    weights["inherit_grow"] = weights["inherit_prune"] = 0.9 * ("inherit" in chosen)
-    weights["change"] = ("change" in chosen) * (0.05 if chosen & set(LEAF_MOVES) else 1.0)
-    weights["rule"] = 0.5 * ("rule" in chosen)
-    weights["shift"] = 2.0 * ("shift" in chosen)
-    weights["nudge"] = 1.0 * ("nudge" in chosen)
-    weights["particles"] = 0.03 * ("particles" in chosen)
-    weights["glide"] = 1.0 * ("glide" in chosen)
-    weights["labels"] = 0.3 * ("labels" in chosen)  # Before each tree update, and again after it.
+    if in_groups and "all" in chosen:  # A group already lets the other trees follow a ridge.
+        chosen -= {"glide"}
+    weights = {name: _WEIGHTS.get(name, (0, 0))[in_groups] * (name in chosen) for name in MOVES}
+    inherited = _INHERITED[in_groups] * ("inherit" in chosen)
+    weights["grow"] = weights["prune"] = 1 - inherited
+    weights["inherit_grow"] = weights["inherit_prune"] = inherited
+    if "change" in chosen and not chosen & set(LEAF_MOVES):
+        weights["change"] = 1.0
     chances = np.array(list(weights.values()))
     for group in (chances[:NUDGE], chances[NUDGE:GLIDE]):
         group /= group.sum() or 1

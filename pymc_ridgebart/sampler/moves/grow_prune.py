@@ -14,8 +14,8 @@ from pymc_ridgebart.forest.nodes import (
     COLUMN,
     DEPTH,
     LEAF,
-    RIDGES,
     copy_nodes,
+    copy_ridges,
     copy_values,
 )
 from pymc_ridgebart.prior.ridges import draw_ridges
@@ -93,7 +93,7 @@ def prune(
     if inherit:
         side = int(rng.random() < 0.5)
         heir, sibling = tree[site + 1 + side], tree[site + 2 - side]
-        copy_values(heir[RIDGES:], proposal[site, RIDGES:])
+        copy_ridges(heir, proposal[site])
         log_ratio -= sibling_log_ratio(settings.ridges, shared, heir, sibling)
     else:
         draw_ridges(settings.ridges, shared, proposal[site], rng)

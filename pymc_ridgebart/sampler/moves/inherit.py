@@ -10,12 +10,19 @@ import numpy as np
 
 from pymc_ridgebart.compute.compiled import inner
 from pymc_ridgebart.forest.activations import COS
-from pymc_ridgebart.forest.nodes import OFFSET, RIDGES, SLOPES, copy_values, ridge_start
+from pymc_ridgebart.forest.nodes import (
+    KIND,
+    OFFSET,
+    SLOPES,
+    copy_ridges,
+    ridge_start,
+)
 from pymc_ridgebart.prior.ridges import (
     TURN,
     RidgePrior,
     draw_ridges,
     draw_rotation,
+    leaf_prior,
     ridges_log_prior,
 )
 
@@ -35,7 +42,8 @@ def draw_sibling(
     if rng.random() >= _NEAR_CHANCE:
         draw_ridges(prior, shared, sibling, rng)
         return
-    copy_values(heir[RIDGES:], sibling[RIDGES:])
+    copy_ridges(heir, sibling)
+    prior = leaf_prior(prior, heir)
     for ridge in range(prior.n_ridges):
         start = ridge_start(prior.n_smooth, ridge)
         sibling[start + OFFSET] += _NEAR_SPREAD * rng.standard_normal()
@@ -53,11 +61,13 @@ def sibling_log_ratio(
     prior: RidgePrior, shared: np.ndarray, heir: np.ndarray, sibling: np.ndarray
 ) -> float:
     """Return the log of the sibling's prior density over its density in `draw_sibling`."""
-    count, squares = 0, 0.0
+    if heir[KIND] != sibling[KIND]:
+        return -math.log(1 - _NEAR_CHANCE)
+    count, squares, is_phase = 0, 0.0, leaf_prior(prior, heir).activation == COS
     for ridge in range(prior.n_ridges):
         start = ridge_start(prior.n_smooth, ridge)
         distance = abs(sibling[start + OFFSET] - heir[start + OFFSET])
-        squares += (min(distance, TURN - distance) if prior.activation == COS else distance) ** 2
+        squares += (min(distance, TURN - distance) if is_phase else distance) ** 2
         count += 1
         for field in range(start + SLOPES, start + SLOPES + prior.n_smooth):
             if prior.sparse and (heir[field] == 0) != (sibling[field] == 0):

@@ -9,7 +9,10 @@ import math
 import numpy as np
 
 from pymc_ridgebart.compute.compiled import inline
+from pymc_ridgebart.forest.nodes import KIND, WAVE
 from pymc_ridgebart.prior.ridges import RidgePrior, nudge_ridges
+
+_WAVE_STEPS = 100.0
 
 
 @inline
@@ -28,11 +31,8 @@ def offer_nudge(
     rng: np.random.Generator,
 ) -> int:
     """Write the one candidate to ``offered``, and count it."""
-    nudge_ridges(prior, shared, leaf, offered[0], _draw_step(step, rng), rng)
+    size = _draw_step(step, rng)
+    if leaf[KIND] == WAVE:  # The data pin a frequency to a tiny part of its prior's range.
+        size *= _WAVE_STEPS ** -rng.random()
+    nudge_ridges(prior, shared, leaf, offered[0], size, rng)
     return 1
-
-
-@inline
-def accepts_nudge(gain: float, rng: np.random.Generator) -> bool:
-    """Decide on the gain in log marginal likelihood alone."""
-    return gain > -rng.standard_exponential()

@@ -13,13 +13,18 @@ from pymc_ridgebart.sampler.moves.catalogue import (
     INHERIT_GROW,
     INHERIT_PRUNE,
     NUDGE,
+    PARTICLES,
     PRUNE,
+    REDRAW,
+    REGROW,
     SHIFT,
 )
 from pymc_ridgebart.sampler.moves.change import change
 from pymc_ridgebart.sampler.moves.grow_prune import grow, prune
-from pymc_ridgebart.sampler.moves.nudge import accepts_nudge, offer_nudge
+from pymc_ridgebart.sampler.moves.nudge import offer_nudge
 from pymc_ridgebart.sampler.moves.particles import offer_particles, resample
+from pymc_ridgebart.sampler.moves.redraw import offer_redraw
+from pymc_ridgebart.sampler.moves.regrow import regrow
 from pymc_ridgebart.sampler.moves.rule import redraw_rule
 from pymc_ridgebart.sampler.moves.shift import shift_cut
 from pymc_ridgebart.sampler.moves.sites import Proposal
@@ -40,6 +45,8 @@ def propose_tree(
         return grow(move == INHERIT_GROW, settings, shared, tree, proposal, rng)
     if move in (PRUNE, INHERIT_PRUNE):
         return prune(move == INHERIT_PRUNE, settings, shared, tree, proposal, rng)
+    if move == REGROW:
+        return regrow(settings, shared, proposal, rng)
     proposal = proposal[: len(tree)]
     copy_nodes(tree, 0, len(tree), proposal, 0)
     if move == CHANGE:
@@ -63,6 +70,8 @@ def offer_leaves(
     """Write a move's candidates for a leaf to the first rows of ``offered``, and count them."""
     if move == NUDGE:
         return offer_nudge(prior, shared, leaf, step, offered, rng)
+    if move == REDRAW:
+        return offer_redraw(prior, shared, offered, rng)
     return offer_particles(prior, shared, leaf, n_particles, offered, rng)
 
 
@@ -71,6 +80,6 @@ def choose_leaf(
     move: int, evidence: np.ndarray, own: int, first: int, end: int, rng: np.random.Generator
 ) -> int:
     """Choose between the candidate that is the leaf itself and those in ``first:end``."""
-    if move == NUDGE:
-        return first if accepts_nudge(evidence[first] - evidence[own], rng) else own
-    return resample(evidence, own, first, end, rng)
+    if move == PARTICLES:
+        return resample(evidence, own, first, end, rng)
+    return first if evidence[first] - evidence[own] > -rng.standard_exponential() else own

@@ -1,7 +1,7 @@
-"""Updates of a sparse prior's shared parameters, none of which changes the fit.
+"""Updates of the shared parameters, none of which changes the fit.
 
 Proposal: each from its conditional given the trees, or near enough to correct by one ratio.
-Reverse: the same move. Given the trees they are independent, so the three together are reversible.
+Reverse: the same move. Given the trees they are independent, so all together are reversible.
 """
 
 import math
@@ -12,19 +12,25 @@ from pymc_ridgebart.compute.compiled import inner, pasted
 from pymc_ridgebart.forest.nodes import (
     COLUMN,
     CONCENTRATION,
+    KIND,
+    LABEL,
+    LEAF,
     OUTER,
     PROBABILITIES,
     SLOPES,
     TAU_FACTOR,
+    WAVE,
     is_leaf,
     ridge_start,
 )
-from pymc_ridgebart.prior.rules import available_weight, can_split
+from pymc_ridgebart.prior.ridges import wave_field
+from pymc_ridgebart.prior.rules import available_weight, can_split, sharp_field, width_densities
 from pymc_ridgebart.prior.shared import (
     concentration_log_density,
-    draw_inclusion,
     draw_probabilities,
+    draw_share,
     log_gamma_draw,
+    share_shapes,
 )
 from pymc_ridgebart.sampler.state import Settings, Trees
 
@@ -32,24 +38,31 @@ _CONCENTRATION_STEP = 0.5
 
 
 @pasted
-def _tally(settings: Settings, trees: Trees, tally: np.ndarray) -> tuple[int, float]:
-    """Count each column's rules and ridges. Return the ridges, and their outer weights' squares."""
-    n_smooth, n_ridges, squares = settings.ridges.n_smooth, 0, 0.0
-    for field in range(len(tally)):
-        tally[field] = 0.0
+def _tally(settings: Settings, trees: Trees, rng: np.random.Generator) -> float:
+    """Count what did and did not take each option. Return the outer weights' sum of squares."""
+    rules, ridges, used, unused = settings.rules, settings.ridges, trees.tally[0], trees.tally[1]
+    first_slope, squares = len(used) - ridges.n_smooth, 0.0
+    for field in range(len(used)):
+        used[field] = unused[field] = 0.0
     for index, size in enumerate(trees.sizes):
-        tree = trees.nodes[index]
-        for node in range(size):
-            if not is_leaf(tree, node):
-                tally[PROBABILITIES + int(tree[node, COLUMN])] += 1
+        for position in range(size):
+            node = trees.nodes[index, position]
+            if node[COLUMN] != LEAF:
+                used[PROBABILITIES + int(node[COLUMN])] += 1
+                may_be_sharp = node[KIND] != LABEL and rules.least_widths[int(node[COLUMN])] == 0
+                if rules.soft_width > 0 and may_be_sharp:  # A width does not tell its kind.
+                    sharp, soft = width_densities(rules, trees.shared, node)
+                    trees.tally[int(rng.random() * (sharp + soft) > sharp), sharp_field(rules)] += 1
                 continue
-            for ridge in range(settings.ridges.n_ridges):
-                start = ridge_start(n_smooth, ridge)
-                n_ridges += 1
-                squares += tree[node, start + OUTER] ** 2
-                for axis in range(n_smooth):
-                    tally[len(tally) - n_smooth + axis] += tree[node, start + SLOPES + axis] != 0
-    return n_ridges, squares
+            if ridges.wave_nu > 0:
+                trees.tally[int(node[KIND] != WAVE), wave_field(ridges, used)] += 1
+            for ridge in range(ridges.n_ridges):
+                start = ridge_start(ridges.n_smooth, ridge)
+                used[TAU_FACTOR] += 1
+                squares += node[start + OUTER] ** 2
+                for axis in range(ridges.n_smooth):
+                    trees.tally[int(node[start + SLOPES + axis] == 0), first_slope + axis] += 1
+    return squares
 
 
 @pasted
@@ -63,7 +76,7 @@ def _draw_rates(
     each rule waited, the rates are independent gamma variables again, however rarely a column of
     labels was there to be chosen.
     """
-    n_columns = len(settings.column_weights)
+    n_columns = len(settings.shared.column_weights)
     for column in range(n_columns):
         log_rates[column] = 0.0
     for index, size in enumerate(trees.sizes):
@@ -82,7 +95,7 @@ def _draw_rates(
 @pasted
 def _update_probabilities(settings: Settings, trees: Trees, rng: np.random.Generator) -> None:
     """Step the concentration with the probabilities integrated out, and then draw them."""
-    shared, weights = trees.shared, settings.column_weights
+    shared, weights = trees.shared, settings.shared.column_weights
     counts, log_rates = trees.tally[0, PROBABILITIES:], trees.tally[1]
     _draw_rates(settings, trees, log_rates, rng)
     proposed = shared[CONCENTRATION] * math.exp(_CONCENTRATION_STEP * rng.standard_normal())
@@ -94,17 +107,23 @@ def _update_probabilities(settings: Settings, trees: Trees, rng: np.random.Gener
 
 
 @inner
-def update_shared(settings: Settings, trees: Trees, rng: np.random.Generator) -> None:
-    """Update tau, the rules' column probabilities and the slopes' inclusion probabilities."""
-    shared, tally, n_smooth = trees.shared, trees.tally[0], settings.ridges.n_smooth
-    n_ridges, squares = _tally(settings, trees, tally)
-    for field in range(len(shared) - n_smooth, len(shared)):
-        shared[field] = draw_inclusion(n_smooth, tally[field], n_ridges - tally[field], rng)
-    if settings.learns_columns:
+def update_shared(
+    settings: Settings, trees: Trees, has_weights: bool, rng: np.random.Generator
+) -> None:
+    """Update the shared parameters: tau only if no outer weights are integrated out just now."""
+    prior, shared, tally = settings.shared, trees.shared, trees.tally
+    squares = _tally(settings, trees, rng)
+    for field in range(sharp_field(settings.rules), len(shared)):
+        shapes = share_shapes(prior, field - len(shared) + settings.ridges.n_smooth)
+        if shapes[0] > 0:
+            shared[field] = draw_share(shapes, tally[0, field], tally[1, field], rng)
+    if prior.learns_columns and not settings.holds_columns:
         _update_probabilities(settings, trees, rng)
-
-    # Propose tau as if its logarithm had a flat prior, and accept by the prior that it has.
-    factor = math.sqrt(squares / 2 / rng.standard_gamma(n_ridges / 2)) / settings.tau
-    log_ratio = (math.log(shared[TAU_FACTOR]) ** 2 - math.log(factor) ** 2) / 2
-    if log_ratio > -rng.standard_exponential():
-        shared[TAU_FACTOR] = factor
+    if prior.learns_scale and has_weights and squares > 0:
+        # Propose tau as if its logarithm had a flat prior, and accept by the prior that it has.
+        factor = (
+            math.sqrt(squares / 2 / rng.standard_gamma(tally[0, TAU_FACTOR] / 2)) / settings.tau
+        )
+        log_ratio = (math.log(shared[TAU_FACTOR]) ** 2 - math.log(factor) ** 2) / 2
+        if log_ratio > -rng.standard_exponential():
+            shared[TAU_FACTOR] = factor

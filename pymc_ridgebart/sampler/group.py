@@ -1,0 +1,232 @@
+"""A group of trees whose outer weights are integrated out together.
+
+Soft leaves overlap, so even one tree is such a group. With more, a tree can change while the others
+make up for it, which is what lets chains mix under a strong signal.
+
+Each leaf's feature has a slot. The group keeps the Cholesky factor R of the outer weights'
+precision by slot, so that no column moves when leaves come and go: ``order`` says in which order
+its rows are triangular. Slot 0 is no leaf's, and its column holds inv(R') times the moments.
+"""
+
+import math
+
+import numpy as np
+
+from pymc_ridgebart.compute.compiled import inline, inner, pasted, plain
+from pymc_ridgebart.compute.lanes import LANES, load, multiply_add, store, total
+from pymc_ridgebart.forest.nodes import OUTER, RIDGES, is_leaf
+from pymc_ridgebart.sampler.conjugate import log_evidence, lower_entry
+from pymc_ridgebart.sampler.passes import candidate_slot
+from pymc_ridgebart.sampler.state import Group, Pass, Trees
+
+_MOMENTS = 0
+# Products are summed in float32, so where the data outweigh the prior by more than this allows,
+# rounding could make the precision indefinite. Such a leaf's prior is narrowed while it is in the
+# group, and the block's acceptance undoes that.
+_ROUNDING = 2e-6
+
+
+@inline
+def _get(factor: np.ndarray, row: int, slot: int) -> float:
+    return factor[np.uint64(row), np.uint64(slot) // np.uint64(LANES), np.uint64(slot % LANES)]
+
+
+@inline
+def _set(factor: np.ndarray, row: int, slot: int, value: float) -> None:
+    factor[np.uint64(row), np.uint64(slot) // np.uint64(LANES), np.uint64(slot % LANES)] = value
+
+
+@inline
+def _n_vectors(work: Pass) -> int:
+    return work.plan[0].last_slot // LANES + 1
+
+
+@inline
+def _clear_row(factor: np.ndarray, row: int, work: Pass) -> None:
+    for vector in range(_n_vectors(work)):
+        store(factor, (row, vector), 0.0)
+
+
+@inline
+def open_group(group: Group, work: Pass) -> None:
+    """Start with no tree in the group."""
+    plan = work.plan[0]
+    for slot in range(plan.last_slot + 1):
+        group.in_use[slot] = False
+    plan.n_kept = plan.last_slot = 0
+    group.narrowing[_MOMENTS] = 0.0
+
+
+@pasted
+def assign_slots(group: Group, index: int, work: Pass) -> None:
+    """Give each candidate a slot: its own if it is in the group, or else the first free one."""
+    plan, slot = work.plan[0], 1
+    for candidate in range(plan.n_candidates):
+        if candidate < plan.first_new:
+            work.slots[candidate] = group.leaf_slots[index, candidate]
+            continue
+        while group.in_use[slot]:
+            slot += 1
+        work.slots[candidate], group.in_use[slot] = slot, True
+        plan.last_slot = max(plan.last_slot, slot)
+
+
+@pasted
+def _take_out(factor: np.ndarray, slot: int, work: Pass) -> None:
+    """Rotate a row to the end of the order, and leave it just beyond the kept ones."""
+    plan, order, position = work.plan[0], work.order, 0
+    while order[position] != slot:
+        position += 1
+    plan.n_kept -= 1
+    for later in range(position, plan.n_kept):
+        row = order[later] = order[later + 1]
+        pivot, spill = _get(factor, row, row), _get(factor, slot, row)
+        if spill == 0:
+            continue
+        inverse = 1 / math.sqrt(pivot * pivot + spill * spill)
+        cosine, sine = pivot * inverse, spill * inverse
+        for vector in range(_n_vectors(work)):
+            kept, leaving = load(factor, (row, vector)), load(factor, (slot, vector))
+            store(factor, (row, vector), multiply_add(kept, cosine, leaving * sine))
+            store(factor, (slot, vector), multiply_add(leaving, cosine, kept * -sine))
+    order[plan.n_kept] = slot
+
+
+@pasted
+def _gather_rows(group: Group, power: float, tau: float, work: Pass) -> None:
+    """Put each new candidate's products, summed over the segments in order, in its row."""
+    plan, factor = work.plan[0], group.factor
+    for candidate in range(plan.first_new, plan.n_candidates):
+        row = work.slots[candidate]
+        for vector in range(_n_vectors(work)):
+            found = load(work.products, (0, candidate, vector))
+            for segment in range(1, len(work.products)):
+                found = found + load(work.products, (segment, candidate, vector))
+            store(factor, (row, vector), found * power)
+        _set(factor, row, _MOMENTS, work.sums[0, candidate, 0])
+        square = work.sums[0, candidate, 1]
+        group.narrowing[row] = max(_ROUNDING * square - 1 / (tau * tau), 0.0)
+        _set(factor, row, row, square + group.narrowing[row])
+        if candidate < plan.n_own:
+            outer = work.ridges.weights[candidate_slot(work, candidate), OUTER]
+            group.narrowing[_MOMENTS] += group.narrowing[row] * outer * outer / 2
+
+
+@pasted
+def _eliminate(factor: np.ndarray, work: Pass) -> None:
+    """Condition the new candidates' rows on the kept ones, and fill in their columns there."""
+    plan = work.plan[0]
+    new = work.slots[plan.first_new : plan.n_candidates]
+    for kept in work.order[: plan.n_kept]:
+        inverse = 1 / _get(factor, kept, kept)
+        for row in new:
+            _set(factor, kept, row, _get(factor, row, kept) * inverse)
+        for row in new:
+            multiple = -_get(factor, kept, row)
+            for vector in range(_n_vectors(work) * (multiple != 0)):
+                value = multiply_add(
+                    load(factor, (kept, vector)), multiple, load(factor, (row, vector))
+                )
+                store(factor, (row, vector), value)
+
+
+@pasted
+def _account_for_withdrawal(factor: np.ndarray, work: Pass) -> None:
+    """Add a joining tree's leaves to the moments that were measured before they left the pull."""
+    for own in range(work.plan[0].n_own):
+        slot, outer = work.slots[own], work.ridges.weights[candidate_slot(work, own), OUTER]
+        for kept in work.order[: work.plan[0].n_kept]:
+            change = _get(factor, kept, slot) * outer
+            _set(factor, kept, _MOMENTS, _get(factor, kept, _MOMENTS) + change)
+            for candidate in range(own, work.plan[0].n_candidates):
+                row = work.slots[candidate]
+                _set(
+                    factor,
+                    row,
+                    _MOMENTS,
+                    _get(factor, row, _MOMENTS) - change * _get(factor, kept, row),
+                )
+        for earlier in work.slots[:own]:
+            change = _get(factor, slot, earlier) * outer
+            _set(factor, earlier, _MOMENTS, _get(factor, earlier, _MOMENTS) + change)
+
+
+@inner
+def condition(group: Group, power: float, tau: float, work: Pass) -> None:
+    """Set ``group.local`` to the candidates' statistics given the group's other trees."""
+    plan, factor, local, slots = work.plan[0], group.factor, group.local, work.slots
+    for own in range(plan.first_new - 1, -1, -1):
+        _take_out(factor, slots[own], work)
+    _gather_rows(group, power, tau, work)
+    _eliminate(factor, work)
+    if plan.first_new == 0:
+        _account_for_withdrawal(factor, work)
+    for candidate in range(plan.n_candidates):
+        for other in range(-1, candidate + 1):
+            column = slots[other] if other >= 0 else _MOMENTS
+            if candidate >= plan.first_new:
+                value = _get(factor, slots[candidate], column)
+            else:
+                value = -1 / (tau * tau) if other == candidate else 0.0
+                for row in slots[: plan.first_new]:
+                    value += _get(factor, row, slots[candidate]) * _get(factor, row, column)
+            local[candidate, other + 1] = value
+
+
+@inner
+def joint_evidence(group: Group, members: np.ndarray, tau: float) -> float:
+    """Return the log marginal likelihood of some candidates as one tree, and keep their factor."""
+    count = len(members)
+    for position, candidate in enumerate(members):
+        group.triangle[position] = group.local[candidate, 0]
+        for earlier, other in enumerate(members[: position + 1]):
+            product = group.local[max(candidate, other), min(candidate, other) + 1]
+            group.triangle[lower_entry(count, position, earlier)] = product
+    return log_evidence(group.triangle, count, tau, 0.0)
+
+
+@pasted
+def keep_members(group: Group, index: int, members: np.ndarray, tau: float, work: Pass) -> None:
+    """Put a tree back into the group with these candidates as its leaves, and free the others."""
+    plan, factor = work.plan[0], group.factor
+    joint_evidence(group, members, tau)
+    for slot in work.slots[: plan.n_candidates]:
+        group.in_use[slot] = False
+    for position, candidate in enumerate(members):
+        row = work.slots[candidate]
+        group.in_use[row], group.leaf_slots[index, position] = True, row
+        work.order[plan.n_kept] = row
+        plan.n_kept += 1
+        for vector in range(factor.shape[1]):
+            store(factor, (row, vector), 0.0)
+        _set(factor, row, _MOMENTS, group.triangle[position])
+        for later in range(position, len(members)):
+            value = group.triangle[lower_entry(len(members), later, position)]
+            _set(factor, row, work.slots[members[later]], value)
+
+
+@pasted
+def draw_group_weights(
+    group: Group, trees: Trees, indices: np.ndarray, work: Pass, rng: np.random.Generator
+) -> float:
+    """Draw all of the group's outer weights. Return the change in the narrowing's log density."""
+    factor, weights = group.factor, plain(_MOMENTS)  # That slot's row is free to hold them.
+    _clear_row(factor, weights, work)
+    for position in range(work.plan[0].n_kept - 1, -1, -1):
+        row = work.order[position]
+        known = load(factor, (row, 0)) * load(factor, (weights, 0))
+        for vector in range(1, _n_vectors(work)):
+            known = multiply_add(
+                load(factor, (row, vector)), load(factor, (weights, vector)), known
+            )
+        value = _get(factor, row, _MOMENTS) + rng.standard_normal() - total(known)
+        value /= _get(factor, row, row)
+        _set(factor, weights, row, value)
+        group.narrowing[_MOMENTS] -= group.narrowing[row] * value * value / 2
+    for index in indices:
+        tree, leaf = trees.nodes[index], 0
+        for node in range(trees.sizes[index]):
+            if is_leaf(tree, node):
+                tree[node, RIDGES + OUTER] = _get(factor, weights, group.leaf_slots[index, leaf])
+                leaf += 1
+    return group.narrowing[_MOMENTS]
