@@ -1,9 +1,11 @@
-"""Results kept as one JSON file for each job. The key knows nothing of the code's version."""
+"""Each job's result, kept as JSON and arrays. The key knows nothing of the code's version."""
 
 import hashlib
 import json
 import os
 from pathlib import Path
+
+import numpy as np
 
 
 def _path(folder, job):
@@ -11,19 +13,25 @@ def _path(folder, job):
     return Path(folder, f"{digest[:20]}.json")
 
 
-def recall(folder, job, timed=False):
-    """Return a job's result, or None. With `timed`, only one that had its cores to itself."""
-    if folder is None or not (path := _path(folder, job)).exists():
-        return None
-    kept = json.loads(path.read_text())
-    return kept["result"] if kept["timed"] or not timed else None
-
-
-def keep(folder, job, result, timed=False):
-    if folder is None:
-        return
+def has(folder, job, timed=False):
+    """Tell whether a job is done. With `timed`, it must have had the machine to itself."""
     path = _path(folder, job)
-    # Renamed into place, so that no other script reads half a file.
+    return path.exists() and (not timed or json.loads(path.read_text())["timed"])
+
+
+def recall(folder, job):
+    """Return a job's figures and its arrays."""
+    path = _path(folder, job)
+    with np.load(path.with_suffix(".npz")) as arrays:
+        return json.loads(path.read_text())["figures"], dict(arrays)
+
+
+def keep(folder, job, figures, arrays, timed):
+    path = _path(folder, job)
+    # Renamed into place, the JSON last, so that a stopped run leaves no half of a result.
     draft = path.with_suffix(f".{os.getpid()}.part")
-    draft.write_text(json.dumps({"job": job, "timed": timed, "result": result}, indent=1))
+    with draft.open("wb") as file:
+        np.savez(file, **arrays)
+    draft.replace(path.with_suffix(".npz"))
+    draft.write_text(json.dumps({"job": job, "timed": timed, "figures": figures}, indent=1))
     draft.replace(path)

@@ -1,137 +1,184 @@
-"""One chain of each package.
+"""One call of each package's sampler. Draws are (chain, draw, row), and times are for a chain."""
 
-A fitter returns its timings, and a function that predicts a table from one draw in `every`.
-"""
-
+import contextlib
+import dataclasses
+import functools
+import logging
+import sys
 import time
+from collections.abc import Callable
+from unittest import mock
 
 import numpy as np
+from scipy.special import softmax
 
 
-def _timed_sample(draws, seed, **options):
-    """Run pm.sample. Everything before its first draw counts as compilation."""
-    import pymc as pm
-
-    times, start = [], time.perf_counter()
-    idata = pm.sample(
-        draws,
-        tune=draws,
-        chains=1,
-        random_seed=seed,
-        progressbar=False,
-        callback=lambda **_: times.append(time.perf_counter()),
-        **options,
-    )
-    return idata, {
-        "seconds": time.perf_counter() - times[0],
-        "compile": times[0] - start,
-        "after tuning": times[-1] - times[draws - 1],
-    }
+@dataclasses.dataclass
+class Fitted:
+    figures: dict
+    predict: Callable | None = None  # Of a table, from one draw in `every`.
+    functions: dict = dataclasses.field(default_factory=dict)  # At the training rows.
+    sigma: np.ndarray | None = None
 
 
-def _observe(mu, problem):
-    import pymc as pm
-
-    y = problem.train["y"].to_numpy()
-    if problem.binary:
-        pm.Bernoulli("y", logit_p=mu, observed=y)
-    else:
-        pm.Normal("y", mu, pm.HalfNormal("sigma", y.std()), observed=y)
-
-
-def ridgebart(problem, draws, seed, step=None, more_x=(), **options):
-    import pymc as pm
-
-    import pymc_ridgebart as pmr
-
-    def inputs(table):
-        return table[[*problem.x, *more_x]], table[problem.z] if problem.z else None
-
-    train = problem.train
-    with pm.Model():
-        _observe(pmr.RidgeBART("mu", *inputs(train), train["y"], **options), problem)
-        kept = ["mu_forest"] if problem.binary else None
-        idata, found = _timed_sample(draws, seed, var_names=kept, pgridgebart=step or {})
-    found["kilobytes"] = idata.posterior["mu_forest"].shape[-1] * 8 / 1000
-    if options.get("sparse"):
-        shares = pmr.variable_importance(idata.posterior["mu_forest"][:, ::10]).mean(
-            ("chain", "draw")
-        )
-        found["importance"] = (shares["rules"] + shares["ridges"]).values.tolist()
-    found["leaves"] = float(idata.sample_stats["mean_leaves"].mean())
-    forests = idata.posterior["mu_forest"]
-    return found, lambda table, every=1: pmr.predict(forests[:, ::every], *inputs(table)).values[0]
-
-
-def bartz(problem, draws, seed, **options):
-    import bartz
+@functools.cache
+def _compilations():
+    """Return the list in which JAX's spans of compiling gather."""
     import jax
-
-    spans = []
 
     def note(event, start, end, **_):
         if "/compile/" in event:
             spans.append((start, end))
 
+    spans = []
     jax.monitoring.register_event_time_span_listener(note)
-    x, y = problem.numeric(problem.train).T, problem.train["y"].to_numpy(np.float32)
+    return spans
+
+
+def clock(function):
+    """Return what a function returns, and its time, with JAX's compiling counted apart."""
+    spans = _compilations() if "bartz" in sys.modules else []
+    spans.clear()
     start = time.perf_counter()
-    fit = bartz.Bart(
-        x,
-        y,
-        outcome_type="binary" if problem.binary else "continuous",
-        n_save=draws,
-        n_burn=draws,
-        num_chains=None,
-        printevery=None,
-        seed=seed,
-        **options,
-    )
-    jax.block_until_ready(fit)
+    value = function()
     elapsed, compiling, reached = time.perf_counter() - start, 0.0, 0.0
     for begin, end in sorted(spans):  # The spans nest.
         compiling += max(0.0, end - max(begin, reached))
         reached = max(reached, end)
-    found = {"seconds": elapsed - compiling, "compile": compiling}
-    return found, lambda table, every=1: np.asarray(
-        fit.predict(problem.numeric(table).T, kind="latent_samples")[::every]
+    return value, {"seconds": elapsed - compiling, "compile": compiling}
+
+
+def _sample(draws, chains, seed, **options):
+    """Run pm.sample. Everything before its first draw counts as compilation."""
+    import pymc as pm
+
+    logging.getLogger("pymc").setLevel(logging.ERROR)
+    times, start = [], time.perf_counter()
+    idata = pm.sample(
+        draws,
+        tune=draws,
+        chains=chains,
+        cores=1,
+        random_seed=seed,
+        progressbar=False,
+        compute_convergence_checks=False,
+        callback=lambda **_: times.append(time.perf_counter()),
+        **options,
     )
+    figures = {
+        "seconds": (time.perf_counter() - times[0]) / chains,
+        "compile": times[0] - start,
+        # Without the first kept draw, which makes up for a short tuning.
+        "seconds a draw": (times[-1] - times[-draws]) / (draws - 1),
+    }
+    posterior = {name: values.values for name, values in idata.posterior.data_vars.items()}
+    functions = {name: posterior[name] for name in ("mu", "noise") if name in posterior}
+    return idata, Fitted(figures, functions=functions, sigma=posterior.get("sigma"))
 
 
-def stochtree(problem, draws, seed):
-    from stochtree import BARTModel
+@contextlib.contextmanager
+def _ablated(constants=None, **shared):
+    """Replace constants of the adaptive prior, and fields of its `SharedPrior`."""
+    from pymc_ridgebart.prior import adaptive, forest
 
-    model, x = BARTModel(), problem.numeric(problem.train)
-    start = time.perf_counter()
-    model.sample(
-        x,
-        problem.train["y"].to_numpy(),
-        num_gfr=0,
-        num_burnin=draws,
-        num_mcmc=draws,
-        general_params={"random_seed": seed, "num_threads": 1},
-    )
-    found = {"seconds": time.perf_counter() - start, "compile": 0.0}
-    return found, lambda table, every=1: model.predict(problem.numeric(table), terms="y_hat").T[
-        ::every
-    ]
+    def shared_prior(*arguments, original=forest.SharedPrior, **keywords):
+        return original(*arguments, **keywords)._replace(**shared)
+
+    # JSON has made lists of the tuples.
+    constants = {
+        name: tuple(value) if isinstance(value, list) else value
+        for name, value in (constants or {}).items()
+    }
+    with (
+        mock.patch.object(
+            adaptive, "CONSTANTS", dataclasses.replace(adaptive.CONSTANTS, **constants)
+        ),
+        mock.patch.object(forest, "SharedPrior", shared_prior),
+    ):
+        yield
 
 
-def pymc_bart(problem, draws, seed):
+def ridgebart(
+    problem, draws, chains, seed, step=None, more_x=(), quantile=None, ablation=None, **options
+):
+    import models
+    import pymc as pm
+
+    import pymc_ridgebart as pmr
+
+    def inputs(table):
+        x = [*problem.x, *more_x]
+        return table[x], None if problem.z in ([], x) else table[problem.z]
+
+    def forest(name, y, **more):
+        return pmr.RidgeBART(name, *inputs(problem.train), y, **options | more)
+
+    importance = options.pop("importance", False)
+    with _ablated(**ablation) if ablation else contextlib.nullcontext(), pm.Model():
+        models.observe(forest, problem, quantile)
+        kept = ["mu_forest"] if problem.binary else None
+        idata, fitted = _sample(draws, chains, seed, var_names=kept, pgridgebart=step or {})
+    forests, statistics = idata.posterior["mu_forest"], idata.sample_stats
+    fitted.figures |= {
+        "kB a draw": forests.shape[-1] * 8 / 1000,
+        "leaves": float(statistics["mean_leaves"].mean()),
+        "longest stall": int(statistics["stalled_draws"].max()),
+    }
+    if importance:
+        shares = pmr.variable_importance(forests[:, ::10]).mean(("chain", "draw"))
+        fitted.figures["importance"] = (shares["rules"] + shares["ridges"]).values.tolist()
+    if problem.likelihood == "softmax":
+        fitted.functions["probability"] = softmax(fitted.functions["mu"], axis=2)
+    fitted.predict = lambda table, every=1: pmr.predict(forests[:, ::every], *inputs(table)).values
+    return fitted
+
+
+def pymc_bart(problem, draws, chains, seed):
+    """Fit, for scores at the training rows only: its predictions come from shuffled draws."""
+    import models
     import pymc as pm
     import pymc_bart as pmb
 
-    with pm.Model() as model:
-        x = pm.Data("x", problem.numeric(problem.train))
-        _observe(pmb.BART("mu", x, problem.train["y"].to_numpy(float)), problem)
-        idata, found = _timed_sample(draws, seed)
+    def forest(name, y, link=None, **_):
+        # It reads its centre and scale from y as it is, so give it y on the link's scale.
+        response = np.log(y + 0.5) if link == "log" else y.astype(float)
+        return pmb.BART(name, problem.numeric(problem.train), response)
+
+    with pm.Model():
+        models.observe(forest, problem)
+        return _sample(draws, chains, seed)[1]
+
+
+def _check_one(chains):
+    if chains != 1:
+        raise ValueError(f"chains={chains}: this peer runs one chain in a job.")
+
+
+def bartz(problem, draws, chains, seed, **options):
+    import bartz
+    import jax
 
     def predict(table, every=1):
-        with model:
-            pm.set_data({"x": problem.numeric(table)})
-            new = pm.sample_posterior_predictive(
-                idata, sample_vars=["mu"], var_names=["mu"], progressbar=False
-            )
-        return new.posterior_predictive["mu"].values[0, ::every]
+        values = fit.predict(problem.numeric(table).T, kind="latent_samples")
+        return np.asarray(values)[None, ::every]
 
-    return found, predict
+    _check_one(chains)
+    x, y = problem.numeric(problem.train).T, problem.train["y"].to_numpy(np.float32)
+    options |= {"n_save": draws, "n_burn": draws, "num_chains": None, "printevery": None}
+    options["outcome_type"] = "binary" if problem.binary else "continuous"
+    fit, figures = clock(lambda: jax.block_until_ready(bartz.Bart(x, y, seed=seed, **options)))
+    sigma = None if problem.binary else np.asarray(fit.get_error_sdev())[None]
+    return Fitted(figures, predict, sigma=sigma)
+
+
+def stochtree(problem, draws, chains, seed):
+    from stochtree import BARTModel
+
+    def predict(table, every=1):
+        return model.predict(problem.numeric(table), terms="y_hat").T[None, ::every]
+
+    _check_one(chains)
+    model, x, y = BARTModel(), problem.numeric(problem.train), problem.train["y"].to_numpy()
+    options = {"num_gfr": 0, "num_burnin": draws, "num_mcmc": draws}
+    general = {"random_seed": seed, "num_threads": 1}
+    return Fitted(clock(lambda: model.sample(x, y, general_params=general, **options))[1], predict)

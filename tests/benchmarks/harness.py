@@ -1,154 +1,141 @@
-"""Runs each package in a process of its own, pinned to its cores, and prints tables."""
+"""Runs fits in processes pinned to their cores: on all cores for scores, and alone for times.
 
-import argparse
+A fit is one job or several, each a call of a package's sampler. Jobs are cached one by one.
+"""
+
 import functools
+import itertools
 import json
 import os
+import queue
 import subprocess
 import sys
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
-from pathlib import Path
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import dataclass, field
 
 import cache
+import problems
+import scores
 import worker
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"), "1")
+CORES = tuple(sorted(os.sched_getaffinity(0)))
+FRIEDMAN, RECOVERY, SHOTS = ({"name": name} for name in ("friedman", "recovery", "shots"))
+PAPER = {"prior": "paper"}
+_LONG_CHAIN = 20  # Seconds. Beside such a chain, compiling the model again costs little.
 
 
-def command_line(description, parts=(), figures=None, baseline=False):
-    parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("--data", metavar="DIR", help="files to use instead of the usual sources")
-    parser.add_argument("--cache", metavar="DIR", help="keep each fit's result, and reuse it")
-    parser.add_argument("--draws", type=int, default=1000, help="per chain, and as many to tune")
-    parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--repeats", type=int, default=3)
-    if parts:
-        parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
-    if figures:
-        parser.add_argument("--figures", metavar="DIR", type=Path, default=figures)
-    if baseline:
-        parser.add_argument(
-            "--baseline", metavar="DIR", help="a checkout of another commit to time"
-        )
-    arguments = parser.parse_args()
-    if baseline and arguments.baseline is not None:
-        if not Path(arguments.baseline, "pymc_ridgebart", "__init__.py").is_file():
-            parser.error(f"--baseline: {arguments.baseline} is not the root of a checkout")
-        arguments.baseline = str(Path(arguments.baseline).resolve())
-    for option in ("draws", "repeats"):
-        if getattr(arguments, option) < 1:
-            parser.error(f"--{option} must be at least 1")
-    if arguments.data is not None:
-        if not Path(arguments.data).is_dir():
-            parser.error(f"--data: the folder {arguments.data} does not exist")
-        arguments.data = str(Path(arguments.data).resolve())
-    for option in ("cache", "figures"):
-        if (folder := getattr(arguments, option, None)) is not None:
-            try:
-                Path(folder).mkdir(parents=True, exist_ok=True)
-            except OSError as error:
-                parser.error(f"--{option}: cannot make the folder {folder}: {error.strerror}")
-    arguments.seeds = range(arguments.seed, arguments.seed + arguments.repeats)
-    return arguments
+@dataclass
+class Fit:
+    problem: dict  # The arguments of `problems.load`.
+    seed: int
+    chains: int = 1  # Unless --chains is given.
+    options: dict = field(default_factory=dict)  # Of the package's fitter.
+    package: str = "ridgebart"
+    most_draws: int = sys.maxsize
+    cores: int = 1
+    checkout: str | None = None  # A folder to import our package from.
+
+    def __str__(self):
+        parts = self.package, self.checkout, self.cores > 1 and f"{self.cores} cores"
+        return " ".join(map(str, filter(None, (*parts, self.problem, self.options))))
 
 
-def sampling(arguments):
-    """Return a chain's length, for titles."""
-    return f"{arguments.draws:,} + {arguments.draws:,}"
+def bartz_on_shots(seed, chains=1):
+    return Fit(SHOTS, seed, chains, {"num_trees": 50}, "bartz")
 
 
-def _start(command, cores, **environment):
-    allowed = sorted(os.sched_getaffinity(0))[-cores:]
+def _chain_seconds(arguments, fit):
+    """Guess a chain's time, well enough to start the longest jobs first."""
+    if fit.problem["name"] == "shots":
+        seconds = 100 if fit.package == "ridgebart" else 70
+    else:
+        problem = problems.load(arguments.data, **fit.problem)
+        forests = {"softmax": 3, "mean and noise": 2}.get(problem.likelihood, 1)
+        seconds = forests * min(3 + len(problem.train) / 170, 30)
+    return seconds * min(arguments.draws, fit.most_draws) / 1000
+
+
+def _jobs(arguments, fit, apart):
+    """Return one job for each chain if `apart`, else one that compiles once for them all."""
+    chains = arguments.chains or fit.chains
+    job = {key: getattr(fit, key) for key in ("package", "problem", "options", "cores", "checkout")}
+    job |= {"data": arguments.data, "draws": min(arguments.draws, fit.most_draws)}
+    return [
+        job | {"seed": 100 * fit.seed + first, "chains": 1 if apart else chains}
+        for first in range(chains if apart else 1)
+    ]
+
+
+@functools.cache
+def _worker(cores, checkout, purpose):
+    """Return a process that idles between jobs."""
     return subprocess.Popen(
-        [sys.executable, *command],
-        env=os.environ | ONE_THREAD | environment,
-        preexec_fn=lambda: os.sched_setaffinity(0, allowed),
+        [sys.executable, worker.__file__, *map(str, cores)],
+        env=os.environ | ONE_THREAD | ({"PYTHONPATH": checkout} if checkout else {}),
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         text=True,
     )
 
 
-def pinned(command, cores=1, **environment):
-    """Run Python with these arguments on the last `cores` cores, and return its last line."""
-    return _start(command, cores, **environment).communicate()[0].splitlines()[-1]
+def _do(arguments, job, cores, timed):
+    # Each timed model of the shots has a process to itself, so that the peak memory is its own.
+    is_large = timed and job["problem"]["name"] == "shots"
+    purpose = job["package"], is_large and json.dumps([job["problem"], job["options"]])
+    process = _worker(cores, job["checkout"], purpose)
+    print(json.dumps([arguments.cache, job, timed]), file=process.stdin, flush=True)
+    if not any(line.strip() == worker.DONE for line in process.stdout):
+        sys.exit(f"This job failed, and its error is above: {job}")
 
 
-@functools.cache
-def _worker(package, cores, shots_copies, checkout):
-    """Return a process that idles between fits. Each size of the shots has its own peak memory."""
-    return _start([worker.__file__], cores, **({"PYTHONPATH": checkout} if checkout else {}))
+def _result(arguments, fit, jobs):
+    found = scores.pool([cache.recall(arguments.cache, job) for job in jobs])
+    found |= {"seed": fit.seed, "chains": sum(job["chains"] for job in jobs)}
+    brief = [f"{key} {value:.4g}" for key, value in found.items() if isinstance(value, int | float)]
+    print(f"{fit}: {', '.join(brief)}", file=sys.stderr, flush=True)
+    return found | {"draws": jobs[0]["draws"]}
 
 
-def _job(arguments, package, problem, seed, *, chains=1, draws=None, score=True, **options):
-    """Return the arguments of `worker.work`."""
-    return {
-        "data": arguments.data,
-        "package": package,
-        "problem": problem,
-        "seed": seed,
-        "chains": chains,
-        "draws": draws or arguments.draws,
-        "score": score,
-        "options": options,
-    }
+def run_timed(arguments, fits):
+    """Run {label: fit} alone on the machine, a chain of each in turn. Return {label: result}."""
+    jobs = {label: _jobs(arguments, fit, apart=True) for label, fit in fits.items()}
+    for job in filter(None, itertools.chain(*itertools.zip_longest(*jobs.values()))):
+        if not cache.has(arguments.cache, job, timed=True):
+            _do(arguments, job, CORES[-job["cores"] :], timed=True)
+            seconds = cache.recall(arguments.cache, job)[0]["seconds"]
+            print(f"{job['package']} {job['problem']}: {seconds:.3g} s", file=sys.stderr)
+    return {label: _result(arguments, fit, jobs[label]) for label, fit in fits.items()}
 
 
-def run(arguments, package, problem, seed, *, cores=1, checkout=None, **options):
-    """Fit `problem` (arguments of `problems.load`) and return timings per chain and scores.
+def run_all(arguments, fits):
+    """Run {label: fit} on all cores, for scores and not for times. Return {label: result}."""
+    jobs, waiting, free = {}, [], queue.SimpleQueue()
+    for label, fit in fits.items():
+        seconds = _chain_seconds(arguments, fit)
+        # These three are timed too, chain by chain, and those chains serve here.
+        apart = fit.problem in (FRIEDMAN, RECOVERY, SHOTS) or seconds >= _LONG_CHAIN
+        jobs[label] = _jobs(arguments, fit, apart)
+        waiting += [(seconds * job["chains"], job) for job in jobs[label]]
+    for core in CORES:
+        free.put(core)
 
-    `checkout` is a folder to import our package from, instead of the installed one.
-    """
-    job = _job(arguments, package, problem, seed, **options)
-    key = job if cores == 1 else job | {"cores": cores}
-    key = key if checkout is None else key | {"checkout": checkout}
-    if (found := cache.recall(arguments.cache, key, timed=True)) is None:
-        copies = problem["name"] == "shots" and problem.get("copies", 1)
-        process = _worker(package, cores, copies, checkout)
-        print(json.dumps(job), file=process.stdin, flush=True)
-        answer = next((line for line in process.stdout if line.startswith("{")), None)
-        if answer is None:
-            sys.exit(f"{package} failed on {problem}: its error is above.")
-        found = json.loads(answer)
-        cache.keep(arguments.cache, key, found, timed=True)
-    print(package, problem, options, f"seed {seed}:", found, file=sys.stderr, flush=True)
-    return found
+    def do(job):
+        if not cache.has(arguments.cache, job):
+            core = free.get()
+            try:
+                _do(arguments, job, (core,), timed=False)
+            finally:
+                free.put(core)
 
-
-def _work_and_keep(folder, job):
-    found = worker.work(**job)
-    cache.keep(folder, job, found)
-    return found
-
-
-def run_all(arguments, jobs):
-    """Fit our package to each (problem, seed, options) on all cores: for scores, not for times."""
-    os.environ.update(ONE_THREAD)
-    jobs = [_job(arguments, "ridgebart", problem, seed, **more) for problem, seed, more in jobs]
-    kept = [cache.recall(arguments.cache, job) for job in jobs]
-    with ProcessPoolExecutor(len(os.sched_getaffinity(0)), get_context("spawn")) as pool:
-        futures = [
-            None if found else pool.submit(_work_and_keep, arguments.cache, job)
-            for job, found in zip(jobs, kept, strict=True)
-        ]
-        return [found or future.result() for found, future in zip(kept, futures, strict=True)]
-
-
-def default_shots(arguments):
-    """Return four default chains on the shots for each seed. Scripts share them by `--cache`."""
-    return run_all(
-        arguments, [({"name": "shots"}, seed, {"chains": 4}) for seed in arguments.seeds]
-    )
-
-
-def show(title, rows):
-    """Print rows of {column: value} as a Markdown table."""
-    columns = list(dict.fromkeys(column for row in rows for column in row))
-    lines = [list(map(str, columns)), ["---"] * len(columns)]
-    for row in rows:
-        values = [row.get(column, "") for column in columns]
-        lines.append(
-            [f"{value:.4g}" if isinstance(value, float) else str(value) for value in values]
-        )
-    print(f"\n{title}\n", *(f"| {' | '.join(line)} |" for line in lines), sep="\n", flush=True)
+    found, pool = {}, ThreadPoolExecutor(len(CORES))
+    try:
+        waiting.sort(key=lambda pair: -pair[0])
+        for future in as_completed([pool.submit(do, job) for _, job in waiting]):
+            future.result()
+            for label in fits.keys() - found.keys():
+                if all(cache.has(arguments.cache, job) for job in jobs[label]):
+                    found[label] = _result(arguments, fits[label], jobs[label])
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return {label: found[label] for label in fits}

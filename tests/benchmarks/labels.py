@@ -1,66 +1,53 @@
-"""Many labels at default settings: small groups against their true model, and the shots."""
+"""Many labels at default settings.
 
-from importlib.util import find_spec
-from pathlib import Path
-from statistics import median
+groups  small groups: error over the true model's, agreement, and coverage, of unseen labels too
+shots   agreement at 300 test shots, and the size of a draw
+time    a chain of the shots under either prior, over the time of the --baseline checkout
+"""
 
-from harness import command_line, default_shots, run, run_all, sampling, show
+from command import pick, run_parts, sampling, show
+from harness import PAPER, SHOTS, Fit, run_all, run_timed
 
-SCORES = {
-    "rmse": "rmse",
-    "over the oracle's": "over_oracle",
-    "rhat": "rhat",
-    "ess": "ess",
-    "coverage, 95%": "coverage",
-    "unseen labels' coverage, 90%": "coverage_unseen",
-}
+SCORES = ("rmse", "over the oracle's", "rhat", "ess", "coverage", "unseen labels' coverage, 90%")
 
 
-def groups(arguments):
+def groups(arguments, seed):
     """Fit one sample of 200 groups with every seed. The other sizes simulate one for each."""
-    rows, jobs = [], []
-    for n_groups, n_rows in ((200, 15), (1500, 4), (30, 15)):
-        for seed in arguments.seeds:
-            size = (
-                {} if n_groups == 200 else {"groups": n_groups, "rows": n_rows, "data_seed": seed}
-            )
-            rows.append({"groups": n_groups, "rows each": n_rows, "seed": seed})
-            jobs.append(({"name": "groups"} | size, seed, {"chains": 4}))
-    for row, found in zip(rows, run_all(arguments, jobs), strict=True):
-        row |= {title: found[key] for title, key in SCORES.items()}
-    show(f"Groups: 4 chains of {sampling(arguments)}", rows)
-
-
-def shots(arguments):
+    fits = {(200, 15): Fit({"name": "groups"}, seed, 4)}
+    for n_groups, n_rows in ((1500, 4), (30, 15)):
+        problem = {"name": "groups", "groups": n_groups, "rows": n_rows, "data_seed": seed}
+        fits[n_groups, n_rows] = Fit(problem, seed, 4)
+    found = run_all(arguments, fits)
     rows = [
-        {"seed": seed, "log-loss": f"{found['log_loss']:.5f}"}
-        | {key: found[key] for key in ("rhat", "ess", "leaves")}
-        | {"kB a draw": found["kilobytes"]}
-        for seed, found in zip(arguments.seeds, default_shots(arguments), strict=True)
+        {"groups": n_groups, "rows each": n_rows} | pick(one, *SCORES)
+        for (n_groups, n_rows), one in found.items()
     ]
-    show(f"The shots: 4 chains of {sampling(arguments)}", rows)
+    show(f"Groups: {sampling(found[200, 15])}", rows)
 
 
-def time(arguments):
+def shots(arguments, seed):
+    found = run_all(arguments, {"ours": Fit(SHOTS, seed, 4)})["ours"]
+    row = {"log-loss": f"{found['log_loss']:.5f}"}
+    show(f"The shots: {sampling(found)}", [row | pick(found, "rhat", "ess", "leaves", "kB a draw")])
+
+
+def time(arguments, seed):
     if arguments.baseline is None:
         print("\nPass --baseline DIR to time a chain of the shots against another checkout.")
         return
-    checkouts = {
-        "ours": str(Path(find_spec("pymc_ridgebart").origin).parents[1]),
-        "baseline": arguments.baseline,
+    fits = {
+        "default": Fit(SHOTS, seed),
+        "baseline": Fit(SHOTS, seed, checkout=arguments.baseline),
+        'prior="paper"': Fit(SHOTS, seed, options=PAPER),
     }
-    rows, problem = [], {"name": "shots"}
-    for seed in arguments.seeds:
-        row = {"seed": seed}
-        for name, folder in checkouts.items():
-            found = run(arguments, "ridgebart", problem, seed, checkout=folder, score=False)
-            row[name] = found["seconds"]
-        rows.append(row | {"ratio": row["ours"] / row["baseline"]})
-    rows.append({"seed": "median", "ratio": median(row["ratio"] for row in rows)})
-    show(f"The shots: seconds for a chain of {sampling(arguments)} on one core", rows)
+    found = run_timed(arguments, fits)
+    rows = [
+        {"run": label, "seconds": one["seconds"]}
+        | {"ratio": one["seconds"] / found["baseline"]["seconds"]}
+        for label, one in found.items()
+    ]
+    show(f"The shots on one core: {sampling(found['default'])}", rows)
 
 
 if __name__ == "__main__":
-    given = command_line(__doc__, ("groups", "shots", "time"), baseline=True)
-    for part in given.parts:
-        globals()[part](given)
+    run_parts(__doc__, (groups, shots, time), baseline=None)

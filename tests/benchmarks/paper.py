@@ -1,10 +1,15 @@
-"""The paper's experiments, with one chain for each fit. Figures go to docs/figures by default."""
+"""The paper's experiments, under `prior="paper"`, with one chain for each fit.
+
+Error on the recovery curves and on Friedman, its sensitivity to the prior's constants, and the
+log-loss on the shots. Figures go to docs/figures by default.
+"""
 
 import itertools
 from pathlib import Path
 
 import pandas as pd
-from harness import command_line, run_all, show
+from command import command_line, show
+from harness import PAPER, Fit, run_all
 from matplotlib.figure import Figure
 from scipy import stats
 
@@ -17,11 +22,12 @@ def fit_all(arguments, describe, **factors):
     """Cross the factors with the seeds. `describe` gives a cell's problem and options."""
     factors["seed"] = arguments.seeds
     cells = [dict(zip(factors, one, strict=True)) for one in itertools.product(*factors.values())]
-    jobs = []
-    for cell in cells:
+    fits = {}
+    for number, cell in enumerate(cells):
         problem, options = describe(**cell)
-        jobs.append((problem, cell["seed"], options))
-    return pd.DataFrame(cells).join(pd.DataFrame(run_all(arguments, jobs)))
+        fits[number] = Fit(problem, cell["seed"], options=PAPER | options)
+    found = pd.DataFrame(run_all(arguments, fits).values())
+    return pd.DataFrame(cells).join(found.drop(columns="seed"))
 
 
 def report(title, axes, table, score, across, lines):
@@ -101,7 +107,8 @@ def shots(arguments, figure):
 
 
 if __name__ == "__main__":
-    given = command_line(__doc__, ("recovery", "friedman", "sensitivity", "shots"), FIGURES)
+    parts = ("recovery", "friedman", "sensitivity", "shots")
+    given = command_line(__doc__, parts, repeats=3, figures=FIGURES)
     for part in given.parts:
         picture = Figure(figsize=(8.5, 3.5), layout="constrained")
         globals()[part](given, picture)

@@ -1,118 +1,104 @@
-"""Speed and memory, as ratios to peers in the same run. Runs are interleaved; medians are shown."""
+"""Time and memory, as ratios. Each chain runs alone, on one core unless it says otherwise.
 
+shots  a chain and a prediction over bartz's, and the peak memory; also `prior="paper"` at one sweep
+rows   ten times the shots, all distinct, at one sweep
+cores  two cores on the shots
+tiny   100 rows, over the time of the --baseline checkout
+start  a first run, which compiles the kernels
+"""
+
+import os
+import subprocess
+import sys
 import tempfile
 import time
-from statistics import median
 
-from harness import command_line, pinned, run, show
+from command import pick, run_parts, sampling, show
+from harness import CORES, ONE_THREAD, PAPER, SHOTS, Fit, bartz_on_shots, run_timed
+from worker import TIMED_ROWS
 
-PEERS = ("bartz", "stochtree", "pymc_bart")
 ONE_SWEEP = {"step": {"sweeps": 1}}
-SHOTS, SHOT_ROWS, TREES = {"name": "shots"}, 147_072, 50
-FIRST_DRAW = """
-import os, numpy as np, pymc as pm
+SHORT_RUN = """
+import numpy as np, pymc as pm, pymc_ridgebart as pmr
 rng = np.random.default_rng(0)
-x, y = rng.normal(size=(1000, 5)), rng.normal(size=1000)
+x, y = rng.normal(size=(100, 5)), rng.normal(size=100)
 with pm.Model():
-    {}
-    pm.Normal("y", mu, pm.HalfNormal("sigma"), observed=y)
-    stop = lambda **_: (print("drawn", flush=True), os._exit(0))
-    pm.sample(chains=1, nuts_sampler="pymc", progressbar=False, callback=stop)
+    pm.Normal("y", pmr.RidgeBART("mu", x, None, y), pm.HalfNormal("sigma"), observed=y)
+    pm.sample(10, tune=10, chains=1, quiet=True, compute_convergence_checks=False)
 """
-arguments = command_line(__doc__, ("small", "shots", "scaling", "start"))
 
 
-def medians(jobs):
-    """Run {label: (package, problem, options)} in turn. Only the first round predicts."""
-    found = {label: [] for label in jobs}
-    for repeat in range(arguments.repeats):
-        for label, (package, problem, options) in jobs.items():
-            options = options | {"score": repeat == 0 and "score" in options}
-            found[label].append(
-                run(arguments, package, problem, arguments.seed + repeat, **options)
-            )
-    return {
-        label: {key: median(one[key] for one in runs if key in one) for key in runs[0]}
-        for label, runs in found.items()
+def _rows(found, reference, *keys):
+    """Return each run's figures, and their ratios to those of the run called `reference`."""
+    rows = [{"run": label} for label in found]
+    for row, one in zip(rows, found.values(), strict=True):
+        for key in keys:
+            row |= {key: one[key], f"{key}, ratio": one[key] / found[reference][key]}
+        row |= pick(one, "gigabytes", "leaves")
+    return rows
+
+
+def shots(arguments, seed):
+    fits = {
+        "default": Fit(SHOTS, seed),
+        "bartz": bartz_on_shots(seed),
+        'prior="paper", sweeps=1': Fit(SHOTS, seed, options=PAPER | ONE_SWEEP),
     }
+    found = run_timed(arguments, fits)
+    title = f"The shots, predicting {TIMED_ROWS:,} of them: {sampling(found['default'])}"
+    show(title, _rows(found, "bartz", "seconds", "predict"))
 
 
-def table(title, found, reference, time="seconds"):
-    show(
-        title,
-        [{"run": label, "ratio": one[time] / reference} | one for label, one in found.items()],
-    )
-
-
-def small():
-    for name in ("friedman", "recovery"):
-        jobs = {"ours, sweeps=1": ("ridgebart", {"name": name}, ONE_SWEEP)}
-        jobs |= {"ours, default": ("ridgebart", {"name": name}, {})}
-        found = medians(jobs | {peer: (peer, {"name": name}, {}) for peer in PEERS})
-        table(
-            f"{name}, over the fastest peer", found, min(found[peer]["seconds"] for peer in PEERS)
-        )
-
-
-def shots():
-    found = medians(
-        {
-            "relu": ("ridgebart", SHOTS, {"score": True}),
-            "bartz": ("bartz", SHOTS, {"num_trees": TREES, "score": True}),
-        }
-    )
-    table("shots, over bartz", found, found["bartz"]["seconds"])
-    print("predict over bartz's:", found["relu"]["predict"] / found["bartz"]["predict"])
-    updates = 2 * arguments.draws * TREES * SHOT_ROWS
-    print("ns per row per tree update:", 1e9 * found["relu"]["seconds"] / updates)
-
-
-def scaling():
-    draws = min(100, arguments.draws)
-    short = {"draws": draws}
-    found = medians(
-        {
-            "relu": ("ridgebart", SHOTS, short),
-            "cos": ("ridgebart", SHOTS, short | {"activation": "cos"}),
-            "tanh": ("ridgebart", SHOTS, short | {"activation": "tanh"}),
-            "two cores": ("ridgebart", SHOTS, short | {"cores": 2}),
-            "10 times the rows": ("ridgebart", SHOTS | {"copies": 10}, short),
-        }
-    )
-    title = f"shots, the {draws} draws after {draws} of tuning, over ReLU on one core"
-    table(title, found, found["relu"]["after tuning"], "after tuning")
-    problem, short = {"name": "friedman", "data_seed": 0, "rows": 5000}, short | ONE_SWEEP
-    found = medians(
-        {
-            "m=50": ("ridgebart", problem, short),
-            "m=500": ("ridgebart", problem, short | {"m": 500}),
-            "n_ridges=10": ("ridgebart", problem, short | {"n_ridges": 10}),
-        }
-    )
-    table(f"Friedman with 5,000 rows, {draws} + {draws} draws", found, found["m=50"]["seconds"])
-
-
-def start():
-    def seconds(line, **environment):
-        began = time.perf_counter()
-        pinned(["-c", FIRST_DRAW.format(line)], **environment)
-        return time.perf_counter() - began
-
-    lines = {
-        "linear": 'mu = x @ pm.Normal("b", shape=5)',
-        "ours": 'import pymc_ridgebart as pmr; mu = pmr.RidgeBART("mu", x, None, y)',
+def rows(arguments, seed):
+    fits = {
+        label: Fit(SHOTS | {"copies": copies, "distinct": True}, seed, 1, ONE_SWEEP, most_draws=20)
+        for label, copies in {"once": 1, "ten times": 10}.items()
     }
-    # The first round fills the caches.
-    rounds = [
-        {name: seconds(line) for name, line in lines.items()} for _ in range(1 + arguments.repeats)
-    ]
-    found = {name: {"seconds": median(one[name] for one in rounds[1:])} for name in lines}
+    found = run_timed(arguments, fits)
+    title = f"The shots, all distinct, at one sweep, after tuning: {sampling(found['once'])}"
+    show(title, _rows(found, "once", "seconds a draw"))
+
+
+def cores(arguments, seed):
+    if len(CORES) < 2:
+        print("\nOnly one core is available, so two cannot be timed.")
+        return
+    fits = {count: Fit(SHOTS, seed, most_draws=100, cores=count) for count in (1, 2)}
+    found = run_timed(arguments, fits)
+    title = f"The shots by the number of cores, after tuning: {sampling(found[1])}"
+    show(title, _rows(found, 2, "seconds a draw"))
+
+
+def tiny(arguments, seed):
+    if arguments.baseline is None:
+        print("\nPass --baseline DIR to time a fit of 100 rows against another checkout.")
+        return
+    problem = {"name": "friedman", "rows": 100, "data_seed": seed}
+    fits = {
+        "default": Fit(problem, seed, 3),
+        "baseline": Fit(problem, seed, 3, checkout=arguments.baseline),
+    }
+    found = run_timed(arguments, fits)
+    title = f"Friedman with 100 rows, the median of {sampling(found['default'])}"
+    show(title, _rows(found, "baseline", "seconds", "compile"))
+
+
+def start(arguments, seed):
+    """Time a short run twice from one new cache of kernels. This is never itself cached."""
+    seconds = {}
     with tempfile.TemporaryDirectory() as empty:
-        found["ours, kernels not yet compiled"] = {
-            "seconds": seconds(lines["ours"], NUMBA_CACHE_DIR=empty)
-        }
-    table("From the start of a process to its first draw", found, found["linear"]["seconds"])
+        for label in ("first run", "second run"):
+            began = time.perf_counter()
+            subprocess.run(
+                [sys.executable, "-c", SHORT_RUN],
+                env=os.environ | ONE_THREAD | {"NUMBA_CACHE_DIR": empty},
+                preexec_fn=lambda: os.sched_setaffinity(0, CORES[-1:]),
+                check=True,
+            )
+            seconds[label] = time.perf_counter() - began
+    seconds["compiling"] = seconds["first run"] - seconds["second run"]
+    show("Seconds for a process that samples 10 + 10 draws", [seconds])
 
 
-for part in arguments.parts:
-    globals()[part]()
+if __name__ == "__main__":
+    run_parts(__doc__, (shots, rows, cores, tiny, start), baseline=None)

@@ -1,81 +1,92 @@
-"""Fits and scores one job. As a program, it answers each line of JSON with another."""
+"""Does the jobs that it reads, on the cores that its arguments name, and caches the results."""
 
 import dataclasses
 import json
+import os
 import resource
 import sys
-import time
 import warnings
 
-WATCHED_ROWS = 300  # Of a binary problem, for R-hat.
-POOLED_DRAWS = 400  # Of several chains together, for the log-loss.
+DONE = "The job is done."
+WATCHED_ROWS = 300  # For R-hat, where no truth is known.
+POOLED_DRAWS = 200  # Of each chain, for the log-loss.
+TIMED_ROWS = 5000  # For the time of a prediction.
 _warmed_up = set()
 
 
-def work(data, package, problem, seed, chains, draws, score, options):
-    # Imported late: the harness imports this module before it limits the threads.
+def _watched(table):
+    return table.sample(min(WATCHED_ROWS, len(table)), random_state=0)
+
+
+def _binary(problem, fitted, draws, has_loss):
+    from scipy.special import expit
+
+    arrays = {"draws mu": fitted.predict(_watched(problem.test))}
+    if has_loss:
+        chances = expit(fitted.predict(problem.test, max(1, draws // POOLED_DRAWS)))
+        arrays |= {"mean": chances.mean((0, 1)), "outcome": problem.test["y"].to_numpy()}
+    return arrays
+
+
+def _functions(problem, fitted, has_truth):
+    test, arrays = problem.test.reset_index(drop=True), {}
+    functions = fitted.functions if problem.test is problem.train else {"mu": fitted.predict(test)}
+    for name, values in functions.items():
+        if has_truth:
+            arrays[f"truth {name}"] = test["f" if name == "mu" else name].to_numpy()
+        kept = values if has_truth else values[..., _watched(test).index]
+        arrays[f"draws {name}"] = kept.reshape(*kept.shape[:2], -1)
+    if "oracle" in test:
+        arrays["oracle"] = test["oracle"].to_numpy()
+    if not has_truth and problem.test is not problem.train:
+        arrays["response"] = test["y"].to_numpy()  # Real data have no other truth.
+    if problem.unseen is not None:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".* has none of the labels")  # As intended.
+            arrays["unseen"] = fitted.predict(problem.unseen)
+        arrays["truth unseen"] = problem.unseen["f"].to_numpy()
+    return arrays | {"mean": functions["mu"].mean((0, 1))}
+
+
+def work(job, timed):
+    """Return a job's figures, and the arrays from which `scores.pool` scores it."""
+    # Imported late, so that their threads start on the chosen cores.
     import fitters
-    import numpy as np
     import problems
     import scores
-    from scipy.special import expit, ndtr
 
-    name, problem, fitter = (
-        problem["name"],
-        problems.load(data, **problem),
-        getattr(fitters, package),
-    )
-    print(f"{name}: {problem.source}", file=sys.stderr, flush=True)
-    if problem.train["y"].dtype.kind not in "biuf":
-        raise ValueError(f"The response of {name} is labels, and the fitters take only numbers.")
-    # PyMC imports much of ArviZ on first use.
-    if package in ("ridgebart", "pymc_bart") and package not in _warmed_up:
+    package, options = job["package"], job["options"]
+    problem, fitter = problems.load(job["data"], **job["problem"]), getattr(fitters, package)
+    # The first fit and prediction of a process load the kernels, and much of ArviZ.
+    if timed and package == "ridgebart" and package not in _warmed_up:
         _warmed_up.add(package)
-        fitter(dataclasses.replace(problem, train=problem.train[:200]), 5, 0, **options)
-    found, kept, further = [], [], {"known": problem.known, "unseen": problem.unseen}
-    watched, unseen = [], []
-    # A single chain predicts with every draw, since that is timed against the peers.
-    every = max(1, chains * draws // POOLED_DRAWS) if problem.binary and chains > 1 else 1
-    for chain in range(chains):
-        timings, predict = fitter(problem, draws, 100 * seed + chain, **options)
-        if score:
-            start = time.perf_counter()
-            values = predict(problem.test, every)
-            if every == 1:
-                timings["predict"] = time.perf_counter() - start
-            if problem.binary:
-                inverse_link = ndtr if package == "bartz" else expit
-                values = sum(map(inverse_link, values)) / len(values)
-                n_watched = min(WATCHED_ROWS, len(problem.test))
-                watched.append(predict(problem.test.sample(n_watched, random_state=0)))
-            kept.append(values)
-        for label, table in further.items():
-            if table is not None:
-                with warnings.catch_warnings():
-                    warnings.filterwarnings("ignore", ".* has none of the labels")  # As intended.
-                    values = predict(table)
-                timings[f"rmse_{label}"] = scores.rmse(values.mean(0), table["f"])
-                if label == "unseen":
-                    unseen.append(values)
-        found.append(timings)
-    result = {key: np.median([one[key] for one in found], 0).tolist() for key in found[0]}
-    result["gigabytes"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
-    if score and problem.binary:
-        result["log_loss"] = scores.log_loss(np.mean(kept, 0), problem.test["y"].to_numpy())
-        result |= scores.agreement(np.stack(watched))
-    elif score and "f" in problem.test:
-        result |= scores.score_function(np.stack(kept), problem.test["f"].to_numpy())
-        if "oracle" in problem.test:
-            least = scores.rmse(problem.test["oracle"], problem.test["f"])
-            result["over_oracle"] = result["rmse"] / least
-    elif score:  # Real data have no truth but the response.
-        result["rmse"] = scores.rmse(np.mean(kept, (0, 1)), problem.test["y"])
-    if unseen:
-        truth = problem.unseen["f"].to_numpy()
-        result["coverage_unseen"] = scores.coverage(np.stack(unseen), truth, 0.9)
-    return result
+        small = dataclasses.replace(problem, train=problem.train[:200])
+        fitter(small, 5, 1, 0, **options).predict(small.train)
+    fitted = fitter(problem, job["draws"], job["chains"], job["seed"], **options)
+    figures = fitted.figures | {"source": problem.source}
+    if problem.binary:
+        # bartz would take two minutes to predict all the test shots.
+        arrays = _binary(problem, fitted, job["draws"], has_loss=package == "ridgebart")
+        if timed:
+            rows = problem.test.sample(TIMED_ROWS, random_state=0)
+            figures["predict"] = fitters.clock(lambda: fitted.predict(rows))[1]["seconds"]
+    else:
+        arrays = _functions(problem, fitted, "f" in problem.test and "quantile" not in options)
+    if fitted.sigma is not None:
+        arrays["draws sigma"] = fitted.sigma[..., None]
+    if problem.known is not None:
+        estimate = fitted.predict(problem.known).mean((0, 1))
+        figures["rmse_known"] = scores.rmse(estimate, problem.known["f"])
+    if timed:
+        figures["gigabytes"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+    return figures, arrays
 
 
 if __name__ == "__main__":
+    os.sched_setaffinity(0, map(int, sys.argv[1:]))
+    import cache
+
     for request in sys.stdin:
-        print("\n" + json.dumps(work(**json.loads(request))), flush=True)
+        folder, job, timed = json.loads(request)
+        cache.keep(folder, job, *work(job, timed), timed)
+        print(f"\n{DONE}", flush=True)

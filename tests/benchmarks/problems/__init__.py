@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from problems import curves, groups, jumps, responses, shots, simulations, tables
+from problems import curves, groups, jumps, latent, responses, shots, simulations, tables
 
 LOADERS = {
     "friedman": simulations.friedman,
@@ -14,6 +14,7 @@ LOADERS = {
     "hawks": responses.hawks,
     "bmi": responses.bmi,
     "jumps": jumps.jumps,
+    "latent": latent.latent,
 }
 
 

@@ -12,14 +12,18 @@ SIMULATED = "simulated"
 
 @dataclass
 class Problem:
-    """Tables with the response in `y`, and the truth in `f` if it is known."""
+    """Tables with the response in `y`, and the truth in `f` if it is known.
+
+    If `test` is `train` itself, the fit is scored at the training rows.
+    """
 
     train: pd.DataFrame
     test: pd.DataFrame
     x: list
     z: list  # If empty, leave Z out.
     source: str
-    binary: bool = False
+    binary: bool = False  # Scored by log-loss.
+    likelihood: str = "normal"  # A name that `models.observe` knows.
     known: pd.DataFrame | None = None  # The training patients on a grid of times.
     unseen: pd.DataFrame | None = None  # Rows of groups that are not in the training data.
     held_out: bool = False  # For judging defaults, and never for choosing them.

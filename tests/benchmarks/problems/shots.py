@@ -49,19 +49,20 @@ def read_shots(path):
     return table, [np.asarray(rows, int) - 1 for rows in data["test_split_list"]]
 
 
-def shots(folder, split=0, copies=1, validation=False):
+def shots(folder, split=0, copies=1, distinct=False):
     path = local_file(folder, FILE) or _download()
     table, splits = read_shots(path)
     if split not in range(len(splits)):
         raise ValueError(f"split={split!r}: the authors' splits are 0 to {len(splits) - 1}.")
     is_test = table.index.isin(splits[split])
     train, test = table[~is_test], table[is_test]
-    if validation:  # For choosing settings without a look at the test rows.
-        is_test = np.random.default_rng(0).random(len(train)) < 0.25
-        train, test = train[~is_test], train[is_test]
     # Further copies trade outcomes among the shots from one place. Repeating the outcomes would
     # turn noise into signal, and the trees would grow to fit it.
     rng, places = np.random.default_rng(0), train.groupby(LOCATION)["y"]
     more = [train.assign(y=places.transform(rng.permutation)) for _ in range(copies - 1)]
     train = pd.concat([train, *more], ignore_index=True)
-    return Problem(train, test, PLAYER_COLUMNS, LOCATION, str(path), binary=True)
+    if distinct:  # Locations are in whole feet, and the sampler merges equal rows.
+        train[LOCATION] += rng.uniform(-0.5, 0.5, (len(train), len(LOCATION)))
+    return Problem(
+        train, test, PLAYER_COLUMNS, LOCATION, str(path), binary=True, likelihood="bernoulli"
+    )
