@@ -8,6 +8,8 @@ from tests.support.calibration import departures, simulate_ranks
 pytestmark = pytest.mark.native
 
 
-def test_ranks_are_uniform():
-    found = {name: departures(ranks) for name, ranks in simulate_ranks(30, 110, seed=1).items()}
+@pytest.mark.parametrize("prior", ["paper", "adaptive"])
+def test_ranks_are_uniform(prior):
+    ranks = simulate_ranks(30, 110, seed=1, prior=prior)
+    found = {name: departures(values) for name, values in ranks.items()}
     assert np.abs(list(found.values())).max() < 3.5, found  # Twelve comparisons: 1 run in 180.

@@ -1,4 +1,4 @@
-"""The posterior on six rows, against two million independent prior draws weighted by likelihood."""
+"""The posterior on six rows, against millions of independent prior draws weighted by likelihood."""
 
 from functools import lru_cache
 
@@ -11,9 +11,9 @@ import pymc_ridgebart as pmr
 from pymc_ridgebart.sampler.moves.catalogue import OPTIONAL_MOVES
 from tests.support.black_box import BlackBox
 from tests.support.fits import sample
-from tests.support.monte_carlo import assert_same_means, summarise_forests
+from tests.support.monte_carlo import assert_same_means, stored_description, summarise_forests
 from tests.support.prior_sampler import draw_prior
-from tests.support.tiny import Z, table
+from tests.support.tiny import Z, set_group_size, table
 
 pytestmark = pytest.mark.native
 REAL = np.array([1.6, -1.1, 0.3, 2.0, -0.4, -1.5])
@@ -35,8 +35,18 @@ PRIORS = {
         "beta": 1.0,
     },
     "sparse labels": {"m": 2, "activation": "tanh", "categorical": [1, 2], "sparse": True},
+    "adaptive": {"prior": "adaptive", "m": 3},
+    "adaptive labels": {
+        "prior": "adaptive",
+        "m": 2,
+        "activation": "tanh",
+        "categorical": [1, 2],
+        "split_prior": [1, 1, 3],
+        "beta": 1.0,
+        "scale": 1.5,
+    },
 }
-PRIORS = {name: {"categorical": [2]} | options for name, options in PRIORS.items()}
+PRIORS = {name: {"prior": "paper", "categorical": [2]} | given for name, given in PRIORS.items()}
 
 
 def _forest(name, prior):
@@ -102,12 +112,28 @@ SAMPLERS = [
     ("constant", "poisson", "all"),
     *(("constant", likelihood, "all") for likelihood in ON_CONSTANT),
 ]
+# The stand-in is exact and no other step runs, so that many sweeps cost little.
+LIKELIHOODS["known noise"] = (
+    lambda mu: pm.Normal("y", mu, 0.8, observed=REAL),
+    lambda f, _: _normal(f, 0.8),
+)
+# The last of each is the size of a group.
+ADAPTIVE_SAMPLERS = [
+    *(("adaptive", "student", "all", size) for size in (3, 2, 1)),
+    ("adaptive", "known noise", "all", 3),
+    *(("adaptive", "known noise", [move], 3) for move in OPTIONAL_MOVES if move != "labels"),
+    ("adaptive labels", "known noise", ["labels"], 2),
+    ("adaptive labels", "known noise", "all", 1),
+    ("adaptive labels", "poisson", "all", 2),
+]
 
 
 @lru_cache(maxsize=1)
 def _prior_draws(prior):
-    rng = np.random.default_rng(0)
-    parts = [draw_prior(table(PRIORS[prior]), Z, 50_000, rng, **PRIORS[prior]) for _ in range(40)]
+    with pm.Model() as model:
+        _forest("mu", prior)
+    rng, options = np.random.default_rng(0), PRIORS[prior] | {"about": stored_description(model)}
+    parts = [draw_prior(table(options), Z, 50_000, rng, **options) for _ in range(40)]
     f = np.concatenate([f for f, _ in parts])
     summaries = {name: np.concatenate([found[name] for _, found in parts]) for name in parts[0][1]}
     return f, summaries, rng.lognormal(-0.4, 0.4, len(f))
@@ -129,19 +155,29 @@ def _compare(draws, f, summaries, sigma, log_weights):
     assert_same_means(chain, reference, weights)
 
 
-@pytest.mark.filterwarnings("ignore:The density of 'mu' has no gradient", "ignore::RuntimeWarning")
-@pytest.mark.parametrize(("prior", "likelihood", "moves"), SAMPLERS, ids=str)
-def test_posterior(prior, likelihood, moves):
+def _check_posterior(prior, likelihood, moves, n_draws, glides):
     observe, log_likelihood = LIKELIHOODS[likelihood]
     with pm.Model():
         observe(_forest("mu", prior))
-        # A single move mixes slowly, so it needs more draws before its errors are near normal.
-        idata = sample(
-            3000 if isinstance(moves, str) else 8000, tune=300, pgridgebart={"moves": moves}
-        )
-    draws, glides = idata.posterior, idata.sample_stats["accept_glide"]
-    if PRIORS[prior].get("activation") != "constant" and (moves == "all" or "glide" in moves):
-        assert glides.count() > 300
-        assert glides.mean() > 0.3
+        idata = sample(n_draws, tune=300, pgridgebart={"moves": moves})
+    if glides:
+        assert idata.sample_stats["accept_glide"].count() > 300
+        assert idata.sample_stats["accept_glide"].mean() > 0.3
     f, summaries, sigma = _prior_draws(prior)
-    _compare(draws, f, summaries, sigma, log_likelihood(f, sigma[:, None]))
+    _compare(idata.posterior, f, summaries, sigma, log_likelihood(f, sigma[:, None]))
+
+
+@pytest.mark.filterwarnings("ignore:The density of 'mu' has no gradient", "ignore::RuntimeWarning")
+@pytest.mark.parametrize(("prior", "likelihood", "moves"), SAMPLERS, ids=str)
+def test_posterior(prior, likelihood, moves):
+    glides = PRIORS[prior].get("activation") != "constant" and (moves == "all" or "glide" in moves)
+    # A single move mixes slowly, so it needs more draws before its errors are near normal.
+    _check_posterior(prior, likelihood, moves, 3000 if isinstance(moves, str) else 8000, glides)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize(("prior", "likelihood", "moves", "group_size"), ADAPTIVE_SAMPLERS, ids=str)
+def test_adaptive_posterior(prior, likelihood, moves, group_size, monkeypatch):
+    set_group_size(monkeypatch, group_size)
+    glides = "glide" in moves or (moves == "all" and group_size == 1)
+    _check_posterior(prior, likelihood, moves, 3000, glides)

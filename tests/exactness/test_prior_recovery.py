@@ -1,5 +1,7 @@
 """With no data, the prior's own draws and every move set must match an independent sampler."""
 
+from functools import lru_cache
+
 import numpy as np
 import pymc as pm
 import pytest
@@ -7,13 +9,13 @@ import pytest
 import pymc_ridgebart as pmr
 from pymc_ridgebart.sampler.moves.catalogue import OPTIONAL_MOVES
 from tests.support.fits import sample
-from tests.support.monte_carlo import assert_same_means, summarise_forests
+from tests.support.monte_carlo import assert_same_means, stored_description, summarise_forests
 from tests.support.prior_sampler import draw_prior
-from tests.support.tiny import Z, table
+from tests.support.tiny import Z, set_group_size, table
 
-BASE = {"m": 2, "categorical": [2], "beta": 1.2}
+BASE = {"prior": "paper", "m": 2, "categorical": [2], "beta": 1.2}
 PRIORS = {
-    "default": {"beta": 2.0},
+    "paper": {"beta": 2.0},
     "cosine, rotated": {"activation": "cos", "rotate": True, "n_ridges": 2, "nu": 1.5},
     "per axis": {"activation": "tanh", "per_axis_scale": True, "nu": 2.0, "lam": 3.0},
     "three ridges": {"activation": "sigmoid", "n_ridges": 3, "loc": 1.0, "scale": 2.0},
@@ -24,6 +26,17 @@ PRIORS = {
     "sparse labels": {"categorical": [1, 2], "split_prior": [0.3, 2, 1], "sparse": True},
     "truncated": {"max_leaves": 5},
 }
+ADAPTIVE = {
+    "adaptive": {"m": 3},
+    "adaptive, labels run out": {
+        "categorical": [1, 2],
+        "split_prior": [0.1, 3, 1],
+        "activation": "constant",
+    },
+    "adaptive, Z alone": {"categorical": None, "scale": 2.0},
+    "adaptive, dense, truncated": {"sparse": False, "per_axis_scale": True, "max_leaves": 5},
+}
+PRIORS |= {name: {"prior": "adaptive"} | options for name, options in ADAPTIVE.items()}
 
 
 def _with_function(f, summaries):
@@ -38,35 +51,52 @@ def _with_function(f, summaries):
     }
 
 
-def _compare(draws, options):
+def _model(prior):
+    with pm.Model() as model:
+        pmr.RidgeBART("mu", table(BASE | PRIORS[prior]), Z, **BASE | PRIORS[prior])
+    return model
+
+
+@lru_cache(maxsize=1)
+def _reference(prior):
+    options, rng = BASE | PRIORS[prior], np.random.default_rng(0)
+    about = stored_description(_model(prior))
+    return _with_function(*draw_prior(table(options), Z, 100_000, rng, about=about, **options))
+
+
+def _compare(draws, prior):
     chain = _with_function(draws["mu"].values[0], summarise_forests(draws["mu_forest"].values[0]))
-    reference = _with_function(
-        *draw_prior(table(options), Z, 100_000, np.random.default_rng(0), **options)
-    )
-    assert_same_means(chain, reference)
+    assert_same_means(chain, _reference(prior))
+
+
+def test_the_adaptive_cases_read_ranks():
+    about = stored_description(_model("adaptive"))
+    assert any("knots" in column for column in about["x"]["columns"])
 
 
 @pytest.mark.parametrize("prior", PRIORS)
 def test_prior_draws(prior):
-    with pm.Model():
-        pmr.RidgeBART("mu", table(BASE | PRIORS[prior]), Z, **BASE | PRIORS[prior])
-        idata = pm.sample_prior_predictive(2000, random_seed=1)
-    _compare(idata.prior, BASE | PRIORS[prior])
+    _compare(pm.sample_prior_predictive(2000, model=_model(prior), random_seed=1).prior, prior)
 
 
 @pytest.mark.parametrize(
     ("prior", "moves"),
     [
         *((prior, "all") for prior in PRIORS),
-        ("default", "paper"),
-        ("default", ["glide"]),
+        ("paper", "paper"),
+        ("paper", ["glide"]),
         ("nested labels", ["labels"]),
         *(("per axis", [move]) for move in OPTIONAL_MOVES),
+        ("adaptive, labels run out", ["labels"]),
+        *(("adaptive", [move]) for move in ("inherit", "shift", "regrow", "glide")),
     ],
     ids=str,
 )
 def test_chain_without_data(prior, moves):
-    with pm.Model():
-        pmr.RidgeBART("mu", table(BASE | PRIORS[prior]), Z, **BASE | PRIORS[prior])
-        idata = sample(4000, tune=100, pgridgebart={"moves": moves, "sweeps": 16})
-    _compare(idata.posterior, BASE | PRIORS[prior])
+    idata = sample(4000, tune=100, model=_model(prior), pgridgebart={"moves": moves, "sweeps": 16})
+    _compare(idata.posterior, prior)
+
+
+def test_chain_in_uneven_groups(monkeypatch):
+    set_group_size(monkeypatch, 2)
+    test_chain_without_data("adaptive", "all")

@@ -5,42 +5,26 @@ import re
 
 import numba
 import numpy as np
-import pymc as pm
 import pytest
 
-import pymc_ridgebart as pmr
 from pymc_ridgebart.forest.activations import ACTIVATIONS
 from pymc_ridgebart.forest.evaluation import evaluate
-from pymc_ridgebart.forest.nodes import COLUMN, LEAF, RIDGES
-from pymc_ridgebart.forest.rows import arrange_rows, prepare_rows
+from pymc_ridgebart.forest.nodes import COLUMN, KIND, LEAF, RIDGES, WAVE
+from pymc_ridgebart.forest.rows import prepare_rows
 from pymc_ridgebart.sampler import passes
-from pymc_ridgebart.sampler.chain import ForestChain
-from pymc_ridgebart.sampler.moves.catalogue import checked_moves, move_chances
 from tests.support import oracle
+from tests.support.kernel import chain_for, problem
 
 
-def _problem(n_rows, **options):
-    rng = np.random.default_rng(0)
-    x = np.c_[rng.normal(size=(n_rows, 2)), rng.integers(130, size=n_rows)]
-    x[rng.random(x.shape) < 0.1] = np.nan
-    z = rng.uniform(3, 9, (n_rows, 3))
-    with pm.Model() as model:
-        pmr.RidgeBART("mu", x, z, categorical=[2], **options)
-    return x, z, model["mu_forest"].owner.op.prior, rng
-
-
-def _chain(x, z, prior, rng, moves="all"):
-    rows, order = arrange_rows(prior.description, x, z)
-    return ForestChain(
-        prior, 0, prior.draw_forest(rng), rows, order, move_chances(checked_moves(moves), True), 4
-    )
+def _share_of_waves(forest):
+    return np.mean(forest.nodes[forest.nodes[:, COLUMN] == LEAF, KIND] == WAVE)
 
 
 @pytest.mark.parametrize("n_ridges", [1, 10])
 @pytest.mark.parametrize("activation", ACTIVATIONS)
 def test_evaluation_matches_the_oracle(activation, n_ridges):
     options = {"activation": activation, "n_ridges": n_ridges, "rotate": n_ridges > 1}
-    x, z, prior, rng = _problem(
+    x, z, prior, rng = problem(
         70, m=6, beta=1.0, loc=[3, -1], scale=[2, 1], shape=(2, 70), **options
     )
     forests = [prior.draw_forest(rng) for _ in range(2)]
@@ -49,11 +33,33 @@ def test_evaluation_matches_the_oracle(activation, n_ridges):
     np.testing.assert_allclose(found, expected, atol=2e-5)
 
 
+@pytest.mark.parametrize(
+    "options", [{"activation": "relu"}, {"activation": "tanh"}, {"activation": "constant"}], ids=str
+)
+def test_adaptive_evaluation_matches_the_oracle(options):
+    x, z, prior, rng = problem(300, prior="adaptive", m=20, sparse=False, scale=2, **options)
+    about = prior.description
+    assert about.x.columns[0].knots
+    assert about.z.columns[0].knots
+    assert about.z.columns[0].bulk
+    beyond = rng.normal(6, 6, z.shape)
+    for new_x, new_z in ((x, z), (x * [4, 4, 1], beyond)):
+        kinds = set()
+        for _ in range(10):
+            forest = prior.draw_forest(rng)
+            kinds |= set(forest.nodes[forest.nodes[:, COLUMN] == LEAF, KIND])
+            found = evaluate(about, [forest], prepare_rows(about, new_x, new_z), len(x))
+            expected = oracle.evaluate(prior.pack([forest], 0.9), new_x, new_z)
+            # A wave's argument reaches hundreds, and float32 holds seven digits of it.
+            np.testing.assert_allclose(found, expected, atol=5e-4)
+        assert (WAVE in kinds) == (about.n_smooth > 0)
+
+
 @pytest.mark.parametrize("n_ridges", [1, 3])
 @pytest.mark.parametrize("activation", ACTIVATIONS)
 def test_marginal_likelihood_matches_the_oracle(activation, n_ridges):
-    x, z, prior, rng = _problem(75, m=1, alpha=0.0, activation=activation, n_ridges=n_ridges)
-    chain = _chain(x, z, prior, rng)
+    x, z, prior, rng = problem(75, m=1, alpha=0.0, activation=activation, n_ridges=n_ridges)
+    chain = chain_for(x, z, prior, rng)
     (leaf,) = chain.forest().nodes
     assert leaf[COLUMN] == LEAF
     target, weight = rng.normal(size=75), rng.uniform(0.5, 4, 75)
@@ -72,8 +78,8 @@ def test_marginal_likelihood_matches_the_oracle(activation, n_ridges):
     [(1, {}), (333, {}), (5000, {"activation": "cos"}), (333, {"n_ridges": 3, "rotate": True})],
 )
 def test_cached_fit_matches_a_recomputed_one_after_many_sweeps(n_rows, options):
-    x, z, prior, rng = _problem(n_rows, m=8, **options)
-    chain = _chain(x, z, prior, rng)
+    x, z, prior, rng = problem(n_rows, m=8, **options)
+    chain = chain_for(x, z, prior, rng)
     target, weight = np.sin(z[:, 0]) * np.isnan(x[:, 0]), np.full(n_rows, 4.0)
     chain.set_likelihood(target, np.zeros(n_rows), weight)
     rows = prepare_rows(prior.description, x, z)
@@ -87,9 +93,31 @@ def test_cached_fit_matches_a_recomputed_one_after_many_sweeps(n_rows, options):
         np.testing.assert_allclose(chain.values, recomputed, atol=1e-10, rtol=0)
 
 
+@pytest.mark.parametrize(("n_rows", "group_size"), [(333, 1), (333, 3), (333, 8), (5000, 3)])
+def test_cached_fit_stays_right_with_groups_and_equal_rows(n_rows, group_size):
+    x, z, prior, rng = problem(n_rows, prior="adaptive", m=8)
+    repeated = rng.integers(n_rows, size=2 * n_rows)
+    x, z = x[repeated], z[repeated]
+    chain, rows = chain_for(x, z, prior, rng, group_size), prepare_rows(prior.description, x, z)
+    assert chain._positions.max() + 1 == len(set(repeated))
+    # Equal rows have different targets, and weights whose sums float32 holds exactly.
+    target, weight = rng.normal(np.sin(z[:, 1]) * np.isnan(x[:, 0])), rng.integers(1, 5, len(x)) / 2
+    chain.set_likelihood(target, np.zeros(len(x)), weight)
+    for _ in range(200):
+        before, visits = chain.values.copy(), rng.random((2, 8)).argsort().ravel()
+        proposed, change = chain.propose(visits[: rng.choice([1, 2, 5, 7, 8, 16])], rng)
+        expected = weight @ ((before - target) ** 2 - (proposed - target) ** 2) / 2
+        assert change == pytest.approx(expected, abs=1e-6)
+        chain.accept() if rng.random() < 0.7 else chain.reject()
+        recomputed = evaluate(prior.description, [chain.forest()], rows, len(x))[0]
+        np.testing.assert_allclose(chain.values, recomputed, atol=1e-10, rtol=0)
+
+
 @pytest.mark.parametrize(
     "options",
     [
+        {"prior": "adaptive", "activation": "relu"},
+        {"prior": "adaptive", "activation": "tanh", "sparse": False},
         {"activation": "cos", "rotate": True},
         {"activation": "tanh", "n_ridges": 3, "per_axis_scale": True},
         {"activation": "sigmoid", "sparse": True},
@@ -99,8 +127,10 @@ def test_cached_fit_matches_a_recomputed_one_after_many_sweeps(n_rows, options):
 )
 def test_a_glide_follows_the_gradient(options):
     """Only the right forces make the error in the energy vanish faster than the step."""
-    x, z, prior, rng = _problem(1100, m=4, **options)
-    chain = _chain(x, z, prior, rng)
+    x, z, prior, rng = problem(1100, m=4, **options)
+    chain = chain_for(x, z, prior, rng)
+    while prior.description.adaptive and not 0.3 < _share_of_waves(chain.forest()) < 0.7:
+        chain = chain_for(x, z, prior, rng)
     target, rows = np.sin(z[:, 0]), prepare_rows(prior.description, x, z)
     chain.set_likelihood(target, np.zeros(1100), np.ones(1100))
     errors, gains = [], []
@@ -116,7 +146,7 @@ def test_a_glide_follows_the_gradient(options):
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 assembly")
 def test_row_loops_use_vector_instructions():
-    chain = _chain(*_problem(40, m=2))
+    chain = chain_for(*problem(40, m=2))
     signature = (numba.typeof(chain._work), numba.int64)
     passes.run_segment.compile(signature)
     assembly = passes.run_segment.inspect_asm(signature)

@@ -45,12 +45,18 @@ class Problem:
 
 
 @pytest.mark.parametrize(
-    "options", [{"activation": "relu"}, {"activation": "tanh", "n_ridges": 2}], ids=str
+    "options",
+    [
+        {"prior": "paper"},
+        {"prior": "paper", "activation": "tanh", "n_ridges": 2},
+        {"prior": "adaptive", "sparse": False, "split_prior": [5, 1]},
+    ],
+    ids=str,
 )
 def test_gains_below_the_root_are_differences_in_log_likelihood(options):
     problem, checked = Problem(1100, **options), []
     chain, work = problem.chain, problem.chain._work
-    for index in np.arange(200) % 4:
+    for index in np.arange(5000) % 4:
         chain.propose(np.array([index]), problem.rng)
         chain.accept()
         # The block ended with the move, if the tree has a rule for it.
@@ -66,11 +72,13 @@ def test_gains_below_the_root_are_differences_in_log_likelihood(options):
         np.testing.assert_allclose(work.gains.ravel()[problem.positions], expected, atol=1e-4)
         if 0 < np.count_nonzero(expected) < len(expected):
             checked.append(has_rules_below)
+        if len(checked) == 4:
+            break
     assert len(checked) == 4
 
 
 def test_threads_do_not_change_the_sides():
-    alone, shared = (Problem(26_000, n_threads, activation="relu") for n_threads in (1, 3))
+    alone, shared = (Problem(26_000, n_threads, prior="paper") for n_threads in (1, 3))
     assert len(shared.chain._team) == 3
     for problem in (alone, shared):
         for _ in range(5):
@@ -85,7 +93,7 @@ def test_threads_do_not_change_the_sides():
     ("moves", "runs"), [("all", True), (["labels"], True), ("paper", False), (["rule"], False)]
 )
 def test_the_move_runs_only_if_chosen(moves, runs):
-    model = normal_model(*small_table(), activation="relu")
+    model = normal_model(*small_table(), prior="paper")
     idata = sample(5, model=model, pgridgebart={"moves": moves})
     assert (idata.sample_stats["accept_labels"].count() > 0) == runs
 

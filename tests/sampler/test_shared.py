@@ -14,7 +14,7 @@ def test_column_probabilities_move_when_a_column_of_two_labels_matters():
     x = pd.DataFrame(rng.random((200, 4))).add_prefix("noise ")
     x["arm"], z = rng.choice(["drug", "placebo"], 200), rng.random(200)
     y = rng.normal((x["arm"] == "drug") * np.sin(5 * z), 0.1)
-    model = normal_model(x, z, y, m=50, activation="relu", sparse=True)
+    model = normal_model(x, z, y, m=50, prior="paper", sparse=True)
     # The update comes about once a sweep, so one draw in 3,000 goes without.
     idata = sample(100, model=model, pgridgebart={"sweeps": 8})
     shared = np.array([unpack(draw)[1][0].shared for draw in idata.posterior["mu_forest"][0]])

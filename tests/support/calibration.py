@@ -6,6 +6,7 @@ from scipy import stats
 
 import pymc_ridgebart as pmr
 from tests.support.fits import sample
+from tests.support.monte_carlo import stored_description
 from tests.support.prior_sampler import draw_prior
 
 N_ROWS, N_GROUPS, KEPT = 24, 4, 19
@@ -18,7 +19,7 @@ def _quantities(f, effect, sigma, group_scale, y):
     return fits | {"log-likelihood": log_likelihood, "sigma": sigma, "group scale": group_scale}
 
 
-def simulate_ranks(replications, draws, seed):
+def simulate_ranks(replications, draws, seed, prior="adaptive"):
     """Return, by quantity, the truth's rank among `KEPT` thinned draws in each replication."""
     design = np.random.default_rng(0)
     x = np.c_[design.random((N_ROWS, 2)), design.integers([3, 2], size=(N_ROWS, 2))]
@@ -27,7 +28,7 @@ def simulate_ranks(replications, draws, seed):
     with pm.Model() as model:
         scale = pm.HalfNormal("group_scale", 0.5)
         effect = pm.Deterministic("effect", (scale * pm.Normal("raw", shape=N_GROUPS))[group])
-        mean = pmr.RidgeBART("mu", x, z, **PRIOR) + effect
+        mean = pmr.RidgeBART("mu", x, z, prior=prior, **PRIOR) + effect
         observed = pm.Data("observed", np.zeros(N_ROWS))
         pm.StudentT("y", nu=4, mu=mean, sigma=pm.LogNormal("sigma", -0.5, 0.4), observed=observed)
         steps = [pmr.PGRidgeBART(), pm.NUTS([model["raw"], scale, model["sigma"]])]
@@ -35,7 +36,7 @@ def simulate_ranks(replications, draws, seed):
 
     rng, ranks = np.random.default_rng(seed), []
     for _ in range(replications):
-        f, _ = draw_prior(x, z, 1, rng, **PRIOR)
+        f, _ = draw_prior(x, z, 1, rng, prior=prior, about=stored_description(model), **PRIOR)
         sigma, group_scale = rng.lognormal(-0.5, 0.4, 1), abs(rng.normal(0, 0.5, 1))
         effect = rng.normal(0, group_scale, N_GROUPS)[group]
         y = f[0] + effect + sigma * rng.standard_t(4, N_ROWS)

@@ -1,15 +1,29 @@
 """Comparing a chain with independent draws, within Monte Carlo error."""
 
+import json
+
 import arviz as az
 import numpy as np
 import xarray as xr
 
 from pymc_ridgebart.forest import nodes as fields
 from pymc_ridgebart.forest.storage import unpack
-from tests.support.prior_sampler import leaf_summaries, rule_summaries, shared_summaries
+from tests.support.prior_sampler import (
+    leaf_summaries,
+    rule_summaries,
+    share_summaries,
+    shared_summaries,
+    wave_summaries,
+    width_summaries,
+)
 
-# The suite makes some 2,000 comparisons. A right sampler fails one of them in 1 run of 70.
+# The suite makes some 4,000 comparisons. A right sampler fails one of them in 1 run of 37.
 STANDARD_ERRORS = 4.5
+
+
+def stored_description(model):
+    """Return the description that a model's forest stores, as `draw_prior` takes it."""
+    return json.loads(model["mu_forest"].owner.op.prior.description.text)
 
 
 def summarise_forests(vectors):
@@ -22,18 +36,32 @@ def summarise_forests(vectors):
     end = fields.RIDGES + about.n_ridges * (2 + about.n_smooth)
     ridges = nodes[is_leaf, fields.RIDGES : end].reshape(is_leaf.sum(), about.n_ridges, -1)
     depth, column, kind, cut = nodes[~is_leaf, : fields.RIDGES].T
-    n_columns = len(about.x.columns)
+    n_columns = len(about.rule_columns)
     on_leaves = leaf_summaries(ridges[..., 0], ridges[..., 1], ridges[..., 2:]) | {"leaves": None}
     on_rules = rule_summaries(column, cut, kind == 1, kind != 2, depth, n_columns)
-    found = {
+    shared, found = np.array([forest.shared for forest in forests]), {}
+    if about.sparse:
+        probabilities, inclusion = (
+            shared[:, 2 : 2 + n_columns],
+            shared[:, about.n_shared - about.n_smooth :],
+        )
+        found |= shared_summaries(*shared[:, :2].T, probabilities, inclusion)
+    if about.adaptive:
+        sharp_share, wave_share = shared[:, 2 + n_columns : 4 + n_columns].T
+        is_wave, width = nodes[is_leaf, fields.KIND] == fields.WAVE, nodes[~is_leaf, fields.WIDTH]
+        found |= share_summaries(sharp_share, wave_share)
+        on_leaves |= wave_summaries(
+            is_wave, ridges[..., 1], ridges[..., 2:], wave_share[owner[is_leaf]]
+        )
+        on_rules |= width_summaries(
+            width, kind != 2, column == n_columns - 1, sharp_share[owner[~is_leaf]]
+        )
+    found |= {
         name: np.bincount(owner[rows], values, len(forests))
         for rows, summaries in ((is_leaf, on_leaves), (~is_leaf, on_rules))
         for name, values in summaries.items()
     }
     found["depth"] = np.array([forest.nodes[:, fields.DEPTH].max() for forest in forests])
-    if about.sparse:
-        shared = np.array([forest.shared for forest in forests])
-        found |= shared_summaries(*shared[:, :2].T, *np.split(shared[:, 2:], [n_columns], axis=1))
     return found
 
 

@@ -5,7 +5,7 @@ import json
 import struct
 
 import numpy as np
-from scipy import special, stats
+from scipy import interpolate, special, stats
 
 ACTIVATIONS = {
     "relu": lambda value: np.maximum(value, 0),
@@ -14,6 +14,15 @@ ACTIVATIONS = {
     "sigmoid": special.expit,
     "constant": np.ones_like,
 }
+
+
+def _n_smooth(about):
+    return 0 if about["activation"] == "constant" else len(about["z"]["columns"])
+
+
+def _rule_columns(about):
+    reads_z = about.get("adaptive") and not about["z_from_x"] and _n_smooth(about)
+    return about["x"]["columns"] + (about["z"]["columns"] if reads_z else [])
 
 
 def read(vector):
@@ -26,7 +35,7 @@ def read(vector):
 
     text = b"".join(int(slot).to_bytes(6, "little") for slot in take(int(next(slots))))
     about = json.loads(text)
-    n_smooth = 0 if about["activation"] == "constant" else len(about["z"]["columns"])
+    n_smooth, adaptive = _n_smooth(about), about.get("adaptive", False)
 
     def node():
         code = int(next(slots))
@@ -39,14 +48,18 @@ def read(vector):
                 rule["sides"] = {
                     key: int(words[level // 48]) >> level % 48 & 1 for level, key in enumerate(keys)
                 }
+            else:
+                rule["width"] = next(slots) if adaptive else 0.0
             return rule | {"left": node(), "right": node()}
         ridges = np.reshape(take(about["n_ridges"] * (2 + n_smooth)), (about["n_ridges"], -1))
         take(about["rotate"] * n_smooth**2)
-        return {"outer": ridges[:, 0], "offset": ridges[:, 1], "slopes": ridges[:, 2:]}
+        leaf = {"outer": ridges[:, 0], "offset": ridges[:, 1], "slopes": ridges[:, 2:]}
+        return leaf | {"wave": code == -2}
 
     outputs = []
     for _ in about["loc"]:
-        take(about["sparse"] * (2 + len(about["x"]["columns"]) + n_smooth))
+        if about["sparse"] or adaptive:
+            take(2 + len(_rule_columns(about)) + 2 * adaptive + n_smooth)
         outputs.append([node() for _ in range(about["n_trees"])])
     return about, outputs
 
@@ -63,42 +76,88 @@ def _label_goes_left(code, rule):
     return (state ^ state >> 13) * 0xC2B2AE35 % 2**32 < 2**31
 
 
-def _scaled(row, schema):
-    pairs = zip(row, schema["columns"], strict=True)
-    return np.array([(value - column["centre"]) / column["scale"] for value, column in pairs])
+def _floats(column, key):
+    return np.frombuffer(base64.b64decode(column.get(key, "")), "<f8")
 
 
-def _leaf(node, row):
-    while "cut" in node:
-        value = row[node["column"]]
-        if node["kind"] == 2:
-            left = _label_goes_left(value, node)
-        elif np.isnan(value):
-            left = node["kind"] == 1
-        else:
-            left = np.float32(value) <= np.float32(node["cut"])
-        node = node["left" if left else "right"]
-    return node
+def _scaled(values, column):
+    return (values - column["centre"]) / column["scale"]
+
+
+def _ranked(scaled, column):
+    knots, ranks = _floats(column, "knots"), _floats(column, "ranks")
+    if not len(knots):
+        return scaled
+    curve = interpolate.PchipInterpolator(knots, ranks)
+    below = ranks[0] + (scaled - knots[0]) * curve(knots[0], 1)
+    above = ranks[-1] + (scaled - knots[-1]) * curve(knots[-1], 1)
+    return np.select([scaled < knots[0], scaled > knots[-1]], [below, above], curve(scaled))
+
+
+def rule_inputs(about, x, z):
+    """Return what rules read, as (row, column)."""
+    pairs = zip([*x.T, *z.T], _rule_columns(about), strict=False)
+    return np.transpose([_ranked(_scaled(*pair), pair[1]) for pair in pairs])
+
+
+def ridge_inputs(about, z):
+    """Return what ordinary leaves read, and what waves read, each as (row, column)."""
+    levelled, plain = np.zeros((2, len(z), _n_smooth(about)))
+    for position, column in enumerate(about["z"]["columns"][: _n_smooth(about)]):
+        low, high = _floats(column, "bulk") if "bulk" in column else (-1, 1)
+        scaled = _scaled(z[:, position], column)
+        free, held = (2 * np.array([scaled, scaled.clip(-1, 1)]) - low - high) / (high - low)
+        plain[:, position], levelled[:, position] = free, held + np.tanh(free - held)
+    return levelled if about.get("adaptive") else plain, plain
+
+
+def soft_gate(values, cut, width):
+    """Return the share of each row that a soft rule sends left."""
+    position = np.clip(0.5 + (cut - values) / (2 * width), 0, 1)
+    return 3 * position**2 - 2 * position**3
+
+
+def _gate(rule, values):
+    if rule["kind"] == 2:
+        codes, positions = np.unique(values, return_inverse=True)
+        return np.array([_label_goes_left(code, rule) for code in codes], float)[positions]
+    values = values.astype(np.float32)
+    if rule["width"]:
+        left = soft_gate(values.astype(float), rule["cut"], rule["width"])
+    else:
+        left = values <= np.float32(rule["cut"])
+    return np.where(np.isnan(values), rule["kind"], left)
+
+
+def leaf_features(about, tree, x, z):
+    """Return each leaf of a tree, with what its outer weights multiply as (row, ridge)."""
+    for_rules, for_ridges = rule_inputs(about, x, z), ridge_inputs(about, z)
+
+    def descend(node, share):
+        if "cut" in node:
+            gate = _gate(node, for_rules[:, node["column"]])
+            return descend(node["left"], share * gate) + descend(node["right"], share * (1 - gate))
+        activation = ACTIVATIONS["cos" if node["wave"] else about["activation"]]
+        lines = for_ridges[node["wave"]] @ node["slopes"].T + node["offset"]
+        return [(node, share[:, None] * activation(lines))]
+
+    return descend(tree, np.ones(len(x)))
 
 
 def evaluate(vector, x, z):
     """Return the function as (output, row), from encoded X and Z."""
     about, outputs = read(vector)
+    x, z = np.asarray(x, float), np.asarray(z, float)
     values = np.zeros((len(outputs), len(x)))
     for output, trees in enumerate(outputs):
-        for row in range(len(x)):
-            for tree in trees:
-                leaf = _leaf(tree, _scaled(x[row], about["x"]))
-                smooth = _scaled(z[row], about["z"])[: leaf["slopes"].shape[1]]
-                features = ACTIVATIONS[about["activation"]](
-                    leaf["slopes"] @ smooth + leaf["offset"]
-                )
-                values[output, row] += leaf["outer"] @ features
+        for tree in trees:
+            for leaf, features in leaf_features(about, tree, x, z):
+                values[output] += features @ leaf["outer"]
     return np.c_[about["loc"]] + np.c_[about["scale"]] * values
 
 
 def log_evidence(features, residual, weight, tau):
-    """Return a leaf's log marginal likelihood over that of a leaf which outputs zero."""
+    """Return some leaves' log marginal likelihood over that of leaves which output zero."""
     noise = np.diag(1 / weight)
     with_leaf = stats.multivariate_normal(cov=noise + tau**2 * features @ features.T)
     return with_leaf.logpdf(residual) - stats.multivariate_normal(cov=noise).logpdf(residual)

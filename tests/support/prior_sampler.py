@@ -1,14 +1,21 @@
 """The model's prior in plain NumPy, many draws at once, sharing no code with the package.
 
 All draws grow together, one depth at a time. Labels are split by real coin tosses, and rho is
-drawn rather than integrated out.
+drawn rather than integrated out. Only the adaptive prior's maps of the columns, which are fixed
+before any draw, are read from a stored description.
 """
 
 from collections import defaultdict
 
 import numpy as np
 
-from tests.support.oracle import ACTIVATIONS
+from tests.support.oracle import ACTIVATIONS, ridge_inputs, rule_inputs, soft_gate
+
+# A copy of the constants in prior/adaptive.py.
+SOFT_WIDTH, SHARP_WIDTH, LEAST_Z_WIDTH = 0.6, 0.02, 0.01
+SHARP_SHAPES, WAVE_SHAPES = (0.5, 1.5), (0.5, 2.0)
+WAVE_NU, WAVE_LAM = 2.0, 100.0
+Z_WEIGHT = 1.0
 
 
 def _to_unit_range(values):
@@ -16,7 +23,7 @@ def _to_unit_range(values):
     return (2 * values - low - high) / (high - low)
 
 
-def _shared(count, weights, n_smooth, sparse, rng):
+def _shared(count, weights, n_smooth, sparse, learns_scale, rng):
     probabilities = np.tile(weights / weights.sum(), (count, 1))
     if not sparse:
         return np.ones(count), np.ones(count), probabilities, np.ones((count, n_smooth))
@@ -27,7 +34,7 @@ def _shared(count, weights, n_smooth, sparse, rng):
     probabilities = np.maximum(np.exp(logs - logs.max(1, keepdims=True)), 1e-200)
     inclusion = rng.beta(0.25, max(1, n_smooth / 8), (count, n_smooth))
     probabilities /= probabilities.sum(1, keepdims=True)
-    return rng.lognormal(size=count), concentration, probabilities, inclusion
+    return rng.lognormal(size=count) ** learns_scale, concentration, probabilities, inclusion
 
 
 def _inner_weights(inclusion, rng, activation, n_ridges, nu, lam, per_axis_scale, rotate):
@@ -70,15 +77,47 @@ def rule_summaries(column, cut, missing_left, numeric, depth, n_columns):
     }
 
 
-def shared_summaries(tau_factor, concentration, probabilities, inclusion):
+def wave_summaries(is_wave, offsets, slopes, wave_share):
+    """Further summaries of each leaf under the adaptive prior."""
     return {
+        "waves": is_wave,
+        "waves with their share": is_wave * wave_share,
+        "phase": is_wave * np.cos(offsets[:, 0]),
+        "frequency": is_wave * np.tanh(slopes[:, 0] ** 2 / WAVE_LAM).sum(1),
+    }
+
+
+def width_summaries(width, numeric, on_last_column, sharp_share):
+    """Further summaries of each rule under the adaptive prior."""
+    narrow = numeric & (width < 3 * SHARP_WIDTH)
+    return {
+        "width": np.tanh(width) * numeric,
+        "narrow rules": narrow,
+        "narrow rules with their share": narrow * sharp_share,
+        "narrow rules on the last column": narrow & on_last_column,
+    }
+
+
+def shared_summaries(tau_factor, concentration, probabilities, inclusion):
+    found = {
         "log tau": np.log(tau_factor),
         "log tau squared": np.log(tau_factor) ** 2,
         "concentration": concentration / (1 + concentration),
         "first probability": probabilities[:, 0],
+        "last probability": probabilities[:, -1],
         "largest probability": probabilities.max(1),
-        "inclusion": inclusion[:, 0],
-        "inclusion squared": inclusion[:, -1] ** 2,
+    }
+    if inclusion.shape[1]:
+        found |= {"inclusion": inclusion[:, 0], "inclusion squared": inclusion[:, -1] ** 2}
+    return found
+
+
+def share_summaries(sharp_share, wave_share):
+    return {
+        "sharp share": sharp_share,
+        "sharp share squared": sharp_share**2,
+        "wave share": wave_share,
+        "wave share squared": wave_share**2,
     }
 
 
@@ -98,7 +137,9 @@ def draw_prior(
     count,
     rng,
     *,
+    prior,
     m,
+    about=None,
     n_ridges=1,
     activation="relu",
     alpha=0.95,
@@ -109,19 +150,34 @@ def draw_prior(
     rotate=False,
     categorical=(),
     split_prior=None,
-    sparse=False,
+    sparse=None,
     max_leaves=np.inf,
     loc=0.0,
-    scale=1.0,
+    scale=None,
 ):
-    """Return the function as (draw, row), and summaries of each draw's forest."""
-    n_rows, n_columns = x.shape
+    """Return the function as (draw, row), and summaries of each draw's forest.
+
+    The adaptive prior needs ``about``, the stored description, and allows an ``x`` of None.
+    """
+    adaptive, categorical = prior == "adaptive", categorical or ()
+    learns_scale, sparse = scale is None or bool(sparse), adaptive if sparse is None else sparse
     level_of = {column: np.unique(x[:, column], return_inverse=True)[1] for column in categorical}
-    x, z = _to_unit_range(x), _to_unit_range(z)[:, : 0 if activation == "constant" else None]
-    weights = np.ones(n_columns) if split_prior is None else np.array(split_prior, float)
+    n_from_x = 0 if x is None else x.shape[1]
+    if adaptive:
+        x, (z, _) = rule_inputs(about, z if x is None else x, z), ridge_inputs(about, z)
+    else:
+        x, z = _to_unit_range(x), _to_unit_range(z)[:, : 0 if activation == "constant" else None]
+    n_rows, n_columns = x.shape
+    weights = np.ones(n_columns)
+    if split_prior is not None:
+        weights[:n_from_x], weights[n_from_x:] = split_prior, np.mean(split_prior)
+    weights[n_from_x:] *= Z_WEIGHT
     shared = tau_factor, _, probabilities, inclusion = _shared(
-        count, weights, z.shape[1], sparse, rng
+        count, weights, z.shape[1], sparse, learns_scale, rng
     )
+    if adaptive:
+        sharp_share = rng.beta(*SHARP_SHAPES, count)
+        wave_share = rng.beta(*WAVE_SHAPES, count) * (activation != "constant")
     f, found = np.zeros((count, n_rows)), defaultdict(lambda: np.zeros(count))
 
     def add(owners, summaries):
@@ -130,7 +186,7 @@ def draw_prior(
 
     # One entry per node that is still to be decided.
     owner = np.repeat(np.arange(count), m)
-    inside = np.ones((len(owner), n_rows), bool)
+    share = np.ones((len(owner), n_rows))
     low, high = -np.ones((len(owner), n_columns)), np.ones((len(owner), n_columns))
     levels = {column: np.ones((len(owner), of.max() + 1), bool) for column, of in level_of.items()}
     depth = 0
@@ -145,37 +201,54 @@ def draw_prior(
         slopes, offsets = _inner_weights(
             inclusion[leaves], rng, activation, n_ridges, nu, lam, per_axis_scale, rotate
         )
+        is_wave = np.zeros(len(leaves), bool)
+        if adaptive:
+            is_wave = rng.random(len(leaves)) < wave_share[leaves]
+            slopes[is_wave], offsets[is_wave] = _inner_weights(
+                inclusion[leaves[is_wave]], rng, "cos", 1, WAVE_NU, WAVE_LAM, per_axis_scale, False
+            )
+            add(leaves, wave_summaries(is_wave, offsets, slopes, wave_share[leaves]))
         outer = rng.normal(size=offsets.shape) * tau_factor[leaves, None] / np.sqrt(m * n_ridges)
         for row in range(n_rows):
-            values = (outer * ACTIVATIONS[activation](slopes @ z[row] + offsets)).sum(1)
-            f[:, row] += np.bincount(leaves, values * inside[~splits, row], count)
+            lines = np.einsum("lrc,c->lr", slopes, z[row]) + offsets
+            features = ACTIVATIONS[activation](lines)
+            features[is_wave] = ACTIVATIONS["cos"](lines[is_wave])
+            f[:, row] += np.bincount(leaves, (outer * features).sum(1) * share[~splits, row], count)
         add(leaves, leaf_summaries(outer, offsets, slopes) | {"leaves": None})
 
-        owner, inside, low, high = owner[splits], inside[splits], low[splits], high[splits]
+        owner, share, low, high = owner[splits], share[splits], low[splits], high[splits]
         running, node = available[splits].cumsum(1), np.arange(len(owner))
         column = (running < rng.random((len(owner), 1)) * running[:, -1:]).sum(1)
         cut, missing_left = (
             rng.uniform(low[node, column], high[node, column]),
             rng.random(len(owner)) < 0.5,
         )
-        values = x.T[column]
-        goes_left = np.where(np.isnan(values), missing_left[:, None], values <= cut[:, None])
+        values, numeric = x.T[column], ~np.isin(column, categorical)
+        gate = values <= cut[:, None]
+        if adaptive:
+            on_z = column >= n_from_x
+            is_sharp = ~on_z & (rng.random(len(owner)) < sharp_share[owner])
+            width = rng.exponential(np.where(is_sharp, SHARP_WIDTH, SOFT_WIDTH))
+            width += on_z * LEAST_Z_WIDTH
+            gate = soft_gate(values, cut[:, None], width[:, None])
+            add(owner, width_summaries(width, numeric, column == n_columns - 1, sharp_share[owner]))
+        gate = np.where(np.isnan(values), missing_left[:, None], gate).astype(float)
         for labelled, reaching in levels.items():
             left, right, here = reaching[splits], reaching[splits], column == labelled
             tossed = _toss_levels(left[here], rng)
-            goes_left[here] = tossed[:, level_of[labelled]]
+            gate[here] = tossed[:, level_of[labelled]]
             left[here] &= tossed
             right[here] &= ~tossed
             levels[labelled] = np.concatenate([left, right])
-        numeric = ~np.isin(column, categorical)
         add(owner, rule_summaries(column, cut, missing_left, numeric, depth, n_columns))
 
         left_high, right_low = high.copy(), low.copy()
         left_high[node, column] = right_low[node, column] = cut
         low, high = np.concatenate([low, right_low]), np.concatenate([left_high, high])
-        owner, inside = np.tile(owner, 2), np.concatenate([inside & goes_left, inside & ~goes_left])
+        owner, share = np.tile(owner, 2), np.concatenate([share * gate, share * (1 - gate)])
         depth += 1
 
     found |= shared_summaries(*shared) if sparse else {}
+    found |= share_summaries(sharp_share, wave_share) if adaptive else {}
     fits = found["leaves"] <= max_leaves
-    return loc + scale * f[fits], {name: values[fits] for name, values in found.items()}
+    return loc + (scale or 1) * f[fits], {name: values[fits] for name, values in found.items()}

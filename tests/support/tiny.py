@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from pymc_ridgebart.step.schedule import Schedule
+
 # Columns: a number, a number with missing values, and three labels.
 X = np.array(
     [
@@ -19,5 +21,12 @@ LABELLED = np.c_[X[:, 0], [7, 7, 8, 8, 7, 8], X[:, 2]]
 
 
 def table(options):
-    """Return the X that a prior's options are meant for."""
+    """Return the X that a prior's options are meant for, or None if Z is to stand alone."""
+    if options["categorical"] is None:
+        return None
     return LABELLED if 1 in options["categorical"] else X
+
+
+def set_group_size(monkeypatch, size):
+    """Make the adaptive prior use such groups. On so few rows it would always take all trees."""
+    monkeypatch.setattr(Schedule, "_affordable_group", lambda _: size)

@@ -1,0 +1,110 @@
+"""Groups of trees, whose outer weights are integrated out together, against NumPy."""
+
+import numpy as np
+import pytest
+from scipy import linalg, stats
+
+from pymc_ridgebart.forest.nodes import TAU_FACTOR
+from pymc_ridgebart.sampler.group import _ROUNDING
+from tests.support import oracle
+from tests.support.kernel import chain_for, problem
+
+# Labels move after a group has drawn its weights, and would change its features.
+MOVES = ["inherit", "change", "rule", "shift", "regrow", "nudge", "redraw", "particles"]
+
+
+class Problem:
+    """A chain of six trees, under a stand-in whose weights are about ``strength``."""
+
+    def __init__(self, n_rows, strength=1.0, group_size=6, **options):
+        # A scale that is given is kept, so tau is the same throughout a block.
+        self.x, self.z, self.prior, self.rng = problem(n_rows, "adaptive", m=6, scale=1, **options)
+        self.chain = chain_for(self.x, self.z, self.prior, self.rng, group_size, moves=MOVES)
+        self.target = self.rng.normal(np.sin(self.z[:, 1]) * np.isnan(self.x[:, 0]), 0.3)
+        self.weight = strength * self.rng.integers(1, 9, n_rows) / 4
+        self.chain.set_likelihood(self.target, np.zeros(n_rows), self.weight)
+
+    def visits(self, count):
+        return self.rng.random((2, 6)).argsort().ravel()[:count]
+
+    def leaves(self, visits):
+        """Return the visited trees' features and outer weights, and the other trees' residual."""
+        forest = self.chain.forest()
+        assert forest.shared[TAU_FACTOR] == 1
+        about, (trees,) = oracle.read(self.prior.pack([forest], 0.0))
+        pairs = [
+            pair
+            for index in set(visits)
+            for pair in oracle.leaf_features(about, trees[index], self.x, self.z)
+        ]
+        features = np.hstack([feature for _, feature in pairs])
+        outer = np.hstack([leaf["outer"] for leaf, _ in pairs])
+        return features, outer, self.target - self.chain.values + features @ outer
+
+
+@pytest.mark.parametrize("count", [1, 4, 12])
+def test_evidence_matches_the_oracle(count):
+    case = Problem(90)
+    chain, tau = case.chain, case.prior.tau
+    for power in case.rng.uniform(0.3, 1, 20):
+        chain.propose(visits := case.visits(count), case.rng, power)
+        chain.accept()
+        features, _, residual = case.leaves(visits)
+        slots = chain._work.order[: chain._work.plan["n_kept"][0]]
+        factor = chain._memory.group.factor.reshape(len(chain._memory.group.factor), -1)
+        found = np.sum(factor[slots, 0] ** 2 / 2 - np.log(factor[slots, slots] * tau))
+        expected = oracle.log_evidence(features, residual, power * case.weight, tau)
+        assert found == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize(("n_rows", "count"), [(90, 1), (90, 12), (4200, 4)])
+def test_outer_weights_are_drawn_from_their_conditional(n_rows, count):
+    case, whitened = Problem(n_rows), []
+    while len(whitened) < 1500:
+        case.chain.propose(visits := case.visits(count), case.rng)
+        case.chain.accept()
+        features, outer, residual = case.leaves(visits)
+        weighted = features.T * case.weight
+        precision = weighted @ features + np.eye(len(outer)) / case.prior.tau**2
+        mean = np.linalg.solve(precision, weighted @ residual)
+        whitened.extend(linalg.cholesky(precision) @ (outer - mean))
+    assert stats.kstest(whitened, "norm").pvalue > 1e-4
+    assert abs(np.mean(np.square(whitened)) - 1) < 4.5 * np.sqrt(2 / len(whitened))
+
+
+@pytest.mark.parametrize("count", [1, 4, 12])
+def test_the_cost_of_a_block_includes_the_narrowing(count):
+    case, narrowings = Problem(90, strength=2.0**21, activation="tanh"), []
+
+    def log_densities(visits):
+        features, outer, _ = case.leaves(visits)
+        added = np.maximum(_ROUNDING * case.weight @ features**2 - case.prior.tau**-2, 0)
+        squares = (case.target - case.chain.values) ** 2
+        return np.array([case.weight @ squares, added @ outer**2]) / -2
+
+    for _ in range(20):
+        before = log_densities(visits := case.visits(count))
+        _, cost = case.chain.propose(visits, case.rng)
+        case.chain.accept()
+        stand_in, narrowing = log_densities(visits) - before
+        assert cost - stand_in == pytest.approx(narrowing, rel=1e-3, abs=1e-2)
+        narrowings.append(narrowing)
+    assert np.abs(narrowings).max() > 1
+
+
+@pytest.mark.parametrize("group_size", [1, 3, 6])
+def test_threads_do_not_change_the_draws(group_size):
+    x, z, prior, _ = problem(26_000, "adaptive", m=6)
+    chains = []
+    for n_threads in (1, 3):
+        rng = np.random.default_rng(1)
+        chains.append(chain := chain_for(x, z, prior, rng, group_size, n_threads))
+        assert len(chain._team) == n_threads
+        chain.set_likelihood(np.sin(z[:, 1]), np.zeros(len(x)), np.ones(len(x)))
+        for _ in range(5):
+            chain.propose(rng.permutation(6), rng)
+            chain.accept()
+    alone, shared = chains
+    for found, expected in zip(shared.forest(), alone.forest(), strict=True):
+        np.testing.assert_array_equal(found, expected)
+    np.testing.assert_array_equal(shared.values, alone.values)

@@ -1,0 +1,30 @@
+"""Chains of the compiled sampler, without a step method around them."""
+
+import numpy as np
+import pymc as pm
+
+import pymc_ridgebart as pmr
+from pymc_ridgebart.forest.rows import arrange_rows
+from pymc_ridgebart.sampler.chain import ForestChain
+from pymc_ridgebart.sampler.moves.catalogue import checked_moves, move_chances
+
+
+def problem(n_rows, prior="paper", **options):
+    """Return X with labels and missing values, Z, their `ForestPrior` and a generator."""
+    rng = np.random.default_rng(0)
+    x = np.c_[rng.normal(size=(n_rows, 2)), rng.integers(130, size=n_rows)]
+    x[rng.random(x.shape) < 0.1] = np.nan
+    z = rng.uniform(3, 9, (n_rows, 3))
+    if prior == "adaptive":
+        z[0, 0] = 25  # A wild value, so that this column has ranks and a bulk.
+    with pm.Model() as model:
+        pmr.RidgeBART("mu", x, z, prior=prior, categorical=[2], **options)
+    return x, z, model["mu_forest"].owner.op.prior, rng
+
+
+def chain_for(x, z, prior, rng, group_size=1, n_threads=1, moves="all"):
+    """Return a chain that starts at a draw from the prior."""
+    rows, positions = arrange_rows(prior.description, x, z)
+    chances = move_chances(checked_moves(moves), True, group_size > 1)
+    forest = prior.draw_forest(rng)
+    return ForestChain(prior, 0, forest, rows, positions, chances, 4, n_threads, group_size)
