@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from pymc_ridgebart.analysis.rows import EncodedRows
+from pymc_ridgebart.analysis.spacing import spread_over
 from pymc_ridgebart.analysis.trace import StoredForest, trained_labels
 from pymc_ridgebart.forest.description import Column, Description
 from pymc_ridgebart.inputs import options
@@ -96,7 +97,7 @@ def _default_values(column: Column, count: int, seen: np.ndarray | None) -> np.n
         raise ValueError(
             f"along={column.name!r} holds labels. Use partial_dependence, or list them in grid."
         )
-    return column.centre + column.scale * np.linspace(-1, 1, count)
+    return spread_over(column, count)
 
 
 def make_axis(

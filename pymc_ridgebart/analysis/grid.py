@@ -16,6 +16,7 @@ from pymc_ridgebart.analysis.columns import (
 )
 from pymc_ridgebart.analysis.prediction import evaluate_rows
 from pymc_ridgebart.analysis.rows import EncodedRows, find_rows
+from pymc_ridgebart.analysis.spacing import difference_steps
 from pymc_ridgebart.analysis.trace import StoredForest, find_forest
 from pymc_ridgebart.inputs.aliases import (
     ColumnNames,
@@ -26,8 +27,6 @@ from pymc_ridgebart.inputs.aliases import (
 
 _DEFAULT_ROWS = 3
 _MOST_VALUES = 500_000_000
-# In half-ranges of the column: float32 rounding and curvature then each cost about four digits.
-_DIFFERENCE_STEP = 0.004
 
 
 @dataclass(frozen=True)
@@ -38,8 +37,10 @@ class Grid:
     rows: EncodedRows
     axes: list[Axis]
 
-    def values(self, inverse_link: InverseLink = None, shift: float = 0.0) -> xr.DataArray:
-        """Return the function, with ``shift`` added to the first axis in Z but not in X."""
+    def values(
+        self, inverse_link: InverseLink = None, shift: np.ndarray | None = None
+    ) -> xr.DataArray:
+        """Return the function. ``shift`` moves each value of a lone axis, but not hard rules."""
         description, shape = self.stored.description, [len(axis.values) for axis in self.axes]
         n_rows, n_points = len(self.rows.x), math.prod(shape)
         size = self.stored.n_draws * description.n_outputs * n_rows * n_points
@@ -52,8 +53,12 @@ class Grid:
         mesh = np.meshgrid(*(axis.values for axis in self.axes), indexing="ij")
         for axis, values in zip(self.axes, mesh, strict=True):
             set_column(description, points, axis.column.name, np.tile(values.ravel(), n_rows))
-        if shift:
-            points.z[:, description.z.names.index(self.axes[0].column.name)] += shift
+        if shift is not None:
+            name, moved = self.axes[0].column.name, np.tile(self.axes[0].values + shift, n_rows)
+            if description.adaptive:
+                set_column(description, points, name, moved)
+            else:
+                points.z[:, description.z.names.index(name)] = moved
         found = evaluate_rows(self.stored, points.x, points.z, inverse_link)
         coords = {"row": self.rows.positions} | {axis.dim: axis.shown for axis in self.axes}
         return self.stored.label(found.reshape(*found.shape[:-1], n_rows, *shape), coords)
@@ -70,14 +75,14 @@ class Grid:
         smooth = description.z.names[: description.n_smooth]
         if column.name not in smooth:
             raise ValueError(
-                f"along={column.name!r} has no derivative: the function is a step in it. "
+                f"along={column.name!r} has no derivative: the function may jump in it. "
                 + (
                     f"Choose from {smooth}."
                     if smooth
                     else "Fit an activation other than 'constant'."
                 )
             )
-        step = _DIFFERENCE_STEP * column.scale
+        step = difference_steps(description, column, self.axes[0].values)
         unit = 1 if column.kind == "number" else SECONDS_PER_DAY
         return (self.values(inverse_link, step) - self.values(inverse_link, -step)) * (
             unit / (2 * step)
@@ -140,7 +145,8 @@ def predict_grid(
         Positions among those rows. By default all new rows, or the three training rows that
         recur most often when `along` is ignored.
     grid : int, array or dict, default 50
-        A number of points across the training range, or the values, or a dict of either.
+        A number of points across the training range, or the values, or a dict of either. Under
+        the adaptive prior the points leave out wild values, and crowd where a skewed column does.
     inverse_link : callable, optional
         Applied to an array of the function's values, such as ``scipy.special.expit``.
     group : {"posterior", "prior"}, optional
@@ -175,8 +181,8 @@ def derivative(
 ) -> xr.DataArray:
     """Return the function's rate of change along one column of Z, in every draw.
 
-    This is the slope of the ridges. If the column is in X too, the jumps at its rules are left
-    out, so keep a column out of X when you want its derivative.
+    Under the adaptive prior this is the whole slope, of ridges and of soft rules. Under the paper's
+    prior, the jumps at the rules on a column that is in X too are left out.
 
     Parameters
     ----------
@@ -187,7 +193,8 @@ def derivative(
     -------
     xarray.DataArray
         As (chain, draw, row, column): per unit of the column, or per day for dates and
-        durations. It is a central difference over 0.4% of the column's training range.
+        durations. It is a central difference, over 0.4% of the column's training range under the
+        paper's prior, and otherwise over 0.025% of that range or of the ranks, whichever is less.
     """
     stored = find_forest(idata, var_name).thinned(max_draws)
     chosen = make_grid(idata, stored, X, Z, along, rows, grid, (1,))

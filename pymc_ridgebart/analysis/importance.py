@@ -11,9 +11,11 @@ from pymc_ridgebart.inputs.aliases import Trace
 
 
 def _uses(description: Description, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the rules on each column of X, and the ridges along each column of Z."""
+    """Return the rules on each column that rules read, and the ridges along each column of Z."""
     is_leaf = nodes[:, COLUMN] == LEAF
-    rules = np.bincount(nodes[~is_leaf, COLUMN].astype(int), minlength=len(description.x.columns))
+    rules = np.bincount(
+        nodes[~is_leaf, COLUMN].astype(int), minlength=len(description.rule_columns)
+    )
     squares = leaf_ridges(description, nodes[is_leaf])[:, SLOPES:] ** 2
     lengths = squares.sum(1, keepdims=True)
     return rules, (squares / np.where(lengths > 0, lengths, 1)).sum(0)
@@ -33,19 +35,21 @@ def variable_importance(idata: Trace, *, var_name: str | None = None) -> xr.Data
     -------
     xarray.Dataset
         ``rules`` and ``ridges``, as (chain, draw, column), with an output dimension before the
-        columns for ``shape=(k, n)``. The columns are X's, then those only in Z. A ridge is
-        divided among Z's columns in proportion to its squared slopes. Each share adds up to 1
-        over the columns, or to 0 in a draw with no rule or no slope.
+        columns for ``shape=(k, n)``. The columns are X's, then those only in Z, which have
+        rules under the adaptive prior. A ridge or a wave is divided among Z's columns in
+        proportion to its squared slopes. Each share adds up to 1 over the columns, or to 0 in a
+        draw with no rule or no slope.
     """
     stored = find_forest(idata, var_name)
     description, vectors = stored.description, stored.vectors.values
     names = column_names(description)
     in_z = [names.index(name) for name in description.z.names[: description.n_smooth]]
+    in_rules = [names.index(column.name) for column in description.rule_columns]
     rules, ridges = np.zeros((2, *vectors.shape[:-1], description.n_outputs, len(names)))
     for draw in np.ndindex(vectors.shape[:-1]):
         for output, forest in enumerate(read_draw(vectors[draw], description)):
-            on_x, along_z = _uses(description, forest.nodes)
-            rules[draw][output, : len(on_x)] = on_x / (on_x.sum() or 1)
+            counts, along_z = _uses(description, forest.nodes)
+            rules[draw][output] = np.bincount(in_rules, counts, len(names)) / (counts.sum() or 1)
             ridges[draw][output, in_z] = along_z / (along_z.sum() or 1)
     shares = {"rules": rules, "ridges": ridges}
     return xr.Dataset(

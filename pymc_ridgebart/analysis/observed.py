@@ -10,16 +10,32 @@ from pymc_ridgebart.analysis.columns import column_values, decode
 from pymc_ridgebart.analysis.grid import Grid
 from pymc_ridgebart.analysis.rows import EncodedRows, training_rows
 from pymc_ridgebart.analysis.trace import group
+from pymc_ridgebart.forest.description import Description
 from pymc_ridgebart.inputs.aliases import (
     Trace,
 )
 from pymc_ridgebart.inputs.columns import to_floats
 from pymc_ridgebart.inputs.tables import read_table
+from pymc_ridgebart.prior.adaptive import without_wild_values
+
+
+def observed_variables(idata: Trace, n_rows: int) -> dict[str, np.ndarray]:
+    """Return the observed variables that have one value per training row."""
+    data = group(idata, "observed_data") or xr.Dataset()
+    return {str(name): values.values for name, values in data.items() if values.shape == (n_rows,)}
+
+
+def _is_centred_on(description: Description, y: np.ndarray) -> bool:
+    """Tell whether the function's loc is the mean of the response, and so on its scale."""
+    if not np.isfinite(y := y.astype(float)).all():
+        return False
+    means = y.mean(), (without_wild_values(y) if description.adaptive else y).mean()
+    loc, scale = description.loc[0], description.scale[0]
+    return any(math.isclose(mean, loc, abs_tol=1e-6 * scale) for mean in means)
 
 
 def _response(idata: Trace, observed: Any, n_rows: int) -> np.ndarray | None:
-    data = group(idata, "observed_data") or xr.Dataset()
-    found = {name: values.values for name, values in data.items() if values.shape == (n_rows,)}
+    found = observed_variables(idata, n_rows)
     if observed is None or observed is True:
         if len(found) == 1:
             return found.popitem()[1]
@@ -48,11 +64,14 @@ def observed_points(
     y = None if training is None else _response(idata, observed, len(training.x))
     if training is None or y is None:
         return []
-    loc, scale = stored.description.loc[0], stored.description.scale[0]
-    if observed is None and not (has_link or math.isclose(y.mean(), loc, abs_tol=1e-6 * scale)):
+    if observed is None and not (has_link or _is_centred_on(stored.description, y)):
         return []
     x, z = np.r_[grid.rows.x, training.x], np.r_[grid.rows.z, training.z]
     profiles = EncodedRows(x, z, np.arange(len(x))).profiles(stored, [column.name])
     along, n_curves = column_values(stored.description, training, column.name), len(grid.rows.x)
-    matches = [(profiles[n_curves:] == own) & ~np.isnan(along) for own in profiles[:n_curves]]
+    shown = ~np.isnan(along)
+    if column.bulk:  # A wild value beyond the grid would squeeze the curve into a corner.
+        ends = np.r_[column.centre + column.scale * np.array(column.bulk), grid.axes[0].values]
+        shown &= np.abs(along - np.clip(along, ends.min(), ends.max())) <= 1e-6 * np.ptp(ends)
+    matches = [(profiles[n_curves:] == own) & shown for own in profiles[:n_curves]]
     return [(decode(idata, stored, column, along[match]), y[match]) for match in matches]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 
 from pymc_ridgebart.analysis.columns import SECONDS_PER_DAY, decode
 from pymc_ridgebart.analysis.rows import training_rows
+from pymc_ridgebart.analysis.spacing import rank_of, value_at
 from pymc_ridgebart.analysis.trace import StoredForest, find_forest, leaf_ridges, read_draw
 from pymc_ridgebart.forest import nodes
 from pymc_ridgebart.forest.description import Column
@@ -32,6 +33,11 @@ def _digits(column: Column) -> int:
     return 4 + max(0, math.ceil(math.log10(abs(column.centre) / column.scale + 1e-9)))
 
 
+def _as_ridges_read(column: Column) -> Column:
+    centre, scale = column.ridge_frame
+    return replace(column, centre=column.centre + column.scale * centre, scale=column.scale * scale)
+
+
 @dataclass(frozen=True)
 class _Writer:
     idata: Trace
@@ -51,20 +57,41 @@ class _Writer:
             return f"{clock} {column.zone}"
         return str(moment)
 
-    def _ridge(self, ridge: np.ndarray) -> str:
+    def _ridge(self, ridge: np.ndarray, is_wave: bool) -> str:
         description, outer = self.stored.description, self.scale * ridge[nodes.OUTER]
         if description.activation == "constant":
             return _signed(outer)
         terms = [f"{ridge[nodes.OFFSET]:.4g}"]
-        for column, slope in zip(description.z.columns, ridge[nodes.SLOPES :], strict=True):
+        columns = map(_as_ridges_read, description.z.columns)
+        for column, slope in zip(columns, ridge[nodes.SLOPES :], strict=True):
             if slope and column.kind == "number":
                 distance = f"({column.name} {_signed(-column.centre, _digits(column))})"
                 terms.append(f"{_signed(slope / column.scale)} * {distance}")
             elif slope:
                 distance = f"days({column.name} - {self._value(column, column.centre)})"
                 terms.append(f"{_signed(slope / column.scale * SECONDS_PER_DAY)} * {distance}")
-        outer *= math.sqrt(2) if description.activation == "cos" else 1
-        return f"{_signed(outer)} * {description.activation}({' '.join(terms)})"
+        activation = "cos" if is_wave else description.activation
+        outer *= math.sqrt(2) if activation == "cos" else 1
+        return f"{_signed(outer)} * {activation}({' '.join(terms)})"
+
+    def _numeric_rule(self, column: Column, node: np.ndarray) -> tuple[str, str]:
+        """Return the condition and, for a soft rule, a comment on the shares that meet it."""
+        description, cut = self.stored.description, node[nodes.CUT]
+        in_x = node[nodes.COLUMN] < len(description.x.columns)
+        missing = " or missing" if in_x and node[nodes.KIND] == nodes.MISSING_LEFT else ""
+        middle, comment = value_at(column, cut), ""
+        if description.adaptive and (width := node[nodes.WIDTH]) > 0:
+            ends = np.array([value_at(column, cut - width), value_at(column, cut + width)])
+            if column.kind == "ordered":
+                ends = np.array([np.floor(ends[0]), np.ceil(ends[1])])
+            positions = np.clip(0.5 + (cut - rank_of(column, ends)) / (2 * width), 0, 1)
+            shares = positions**2 * (3 - 2 * positions)
+            whose = " in Z" if not in_x and column.name in description.z.namesakes else ""
+            # As many digits as tell the ends of a sharp rule apart.
+            column = replace(column, centre=middle, scale=float(np.ptp(ends)) or column.scale)
+            first, last = (self._value(column, end) for end in ends)
+            comment = f"  # soft{whose}: {shares[0]:.0%} at {first}, {shares[1]:.0%} at {last}"
+        return f"{column.name} <= {self._value(column, middle)}{missing}", comment
 
     def _labels(self, column: Column, codes: np.ndarray) -> str:
         shown = decode(self.idata, self.stored, column, codes[:_MOST_LABELS]).tolist()
@@ -76,13 +103,13 @@ class _Writer:
         description, node = self.stored.description, next(tree)
         indent = "    " * int(node[nodes.DEPTH])
         if node[nodes.COLUMN] == nodes.LEAF:
-            yield from (indent + self._ridge(ridge) for ridge in leaf_ridges(description, node))
+            for ridge in leaf_ridges(description, node):
+                yield indent + self._ridge(ridge, node[nodes.KIND] == nodes.WAVE)
             return
-        column, left, right = description.x.columns[int(node[nodes.COLUMN])], levels, levels
+        column = description.rule_columns[int(node[nodes.COLUMN])]
+        left, right, comment = levels, levels, ""
         if node[nodes.KIND] != nodes.LABEL:
-            cut = self._value(column, column.centre + column.scale * node[nodes.CUT])
-            missing = " or missing" if node[nodes.KIND] == nodes.MISSING_LEFT else ""
-            condition = f"{column.name} <= {cut}{missing}"
+            condition, comment = self._numeric_rule(column, node)
         elif (codes := levels.get(column.name)) is None:
             condition = f"{column.name} is in one subset of its labels"
         else:
@@ -92,7 +119,7 @@ class _Writer:
             condition = self._labels(column, codes[goes_left])
             left = levels | {column.name: codes[goes_left]}
             right = levels | {column.name: codes[~goes_left]}
-        yield f"{indent}if {condition}:"
+        yield f"{indent}if {condition}:{comment}"
         yield from self.lines(tree, left)
         yield f"{indent}else:"
         yield from self.lines(tree, right)
@@ -113,7 +140,9 @@ def tree_text(
 ) -> str:
     """Write out one tree of one draw, in the units of the data.
 
-    The function is its ``loc`` plus the leaf that a row reaches in each tree.
+    The function is its ``loc`` plus the leaf that a row reaches in each tree. A soft rule divides
+    a row between its branches: half goes each way at the cut, and a comment gives the share that
+    takes the first branch at each end of the blend, or of the training range.
 
     Parameters
     ----------

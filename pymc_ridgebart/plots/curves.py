@@ -171,7 +171,7 @@ def plot_prior_curves(
     ax: Any = None,
     figsize: tuple[float, float] | None = None,
 ) -> np.ndarray:
-    """Draw curves from the prior, to choose an activation and a scale before fitting.
+    """Draw curves from the prior, to see what it allows before fitting.
 
     Parameters
     ----------
