@@ -1,4 +1,4 @@
-"""Whether the chains agree about the function itself."""
+"""Whether the chains agree about the function itself, and whether it is too stiff."""
 
 import math
 
@@ -7,6 +7,7 @@ import xarray as xr
 
 from pymc_ridgebart.analysis.prediction import evaluate_rows
 from pymc_ridgebart.analysis.rows import find_rows
+from pymc_ridgebart.analysis.stiffness import check_stiffness
 from pymc_ridgebart.analysis.trace import find_forest
 from pymc_ridgebart.inputs.aliases import (
     TableLike,
@@ -18,12 +19,14 @@ _USABLE_RHAT, _USABLE_ESS = 1.05, 50  # A mean is then good to a seventh of the 
 _LEAST_DRAWS = 4
 
 
-def _verdict(rhat: float, ess: float) -> str:
+def _agreement(rhat: float, ess: float, is_stiff: bool) -> str:
     if math.isnan(ess):
         return "The function does not vary between draws: the chains are stuck."
     if math.isnan(rhat):
         return f"One chain cannot show agreement (median ESS {ess:.0f}): run four."
     figures = f"median R-hat {rhat:.3f}, median ESS {ess:.0f}"
+    if is_stiff and rhat <= _USABLE_RHAT and ess >= _USABLE_ESS:
+        return f"Every chain has this fault, so R-hat cannot show it ({figures})."
     if rhat <= GOOD_RHAT and ess >= GOOD_ESS:
         return f"The chains agree ({figures})."
     if rhat <= _USABLE_RHAT and ess >= _USABLE_ESS:
@@ -41,6 +44,9 @@ def convergence(
 ) -> xr.Dataset:
     """Return R-hat and bulk ESS of the function at each row, with a one-line verdict.
 
+    The verdict also says if the fit is too stiff: if the residuals at the training rows follow a
+    pattern along a column of Z, across all rows or within the groups of a column of X.
+
     Parameters
     ----------
     idata : DataTree or InferenceData
@@ -57,6 +63,9 @@ def convergence(
     -------
     xarray.Dataset
         ``rhat`` and ``ess`` by row, and the text ``attrs["verdict"]``, from their medians.
+        If the function is the location of the one observed variable that has a value per training
+        row, also ``too_stiff`` and ``stiffness`` by column of Z. That is the share of the
+        residuals' variance that follows the column, or NaN if another term accounts for it.
     """
     import arviz as az  # Slow to import, and sampling does not need it.
 
@@ -72,5 +81,12 @@ def convergence(
     draws = values.to_dataset(name="f")
     ess = az.ess(draws)["f"].where(values.std(("chain", "draw")) > 0)
     rhat = az.rhat(draws)["f"] if sizes["chain"] > 1 else ess * np.nan
-    medians = (float(found.to_series().median()) for found in (rhat, ess))
-    return xr.Dataset({"rhat": rhat, "ess": ess}, attrs={"verdict": _verdict(*medians)})
+    median_rhat, median_ess = (float(found.to_series().median()) for found in (rhat, ess))
+    patterns, fault = check_stiffness(idata, stored)
+    verdict = f"{fault} {_agreement(median_rhat, median_ess, bool(fault))}".lstrip()
+    result = xr.Dataset({"rhat": rhat, "ess": ess}, attrs={"verdict": verdict})
+    if patterns:
+        result.coords["column"] = [pattern.column for pattern in patterns]
+        result["stiffness"] = "column", [pattern.share for pattern in patterns]
+        result["too_stiff"] = "column", [pattern.too_stiff for pattern in patterns]
+    return result

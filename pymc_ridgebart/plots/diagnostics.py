@@ -24,7 +24,8 @@ def plot_convergence(
 ) -> np.ndarray:
     """Draw the distribution over rows of the function's R-hat and ESS, under the verdict.
 
-    Dashed lines mark what PyMC asks of an ordinary parameter.
+    Dashed lines mark what PyMC asks of an ordinary parameter. The verdict names any column along
+    which the fit is too stiff.
 
     Parameters
     ----------
@@ -48,8 +49,10 @@ def plot_convergence(
         axis.axvline(wanted, color="0.4", linestyle="--", linewidth=1)
         axis.set_xlabel(label)
     axes[0].set_ylabel("share of rows below")
-    if ax is None:
-        axes[0].figure.suptitle(found.attrs["verdict"], fontsize="medium", wrap=True, **VERBATIM)
+    if ax is None:  # Matplotlib's own wrapping would read a column's name as mathematics.
+        figure = axes[0].figure
+        title = textwrap.fill(found.attrs["verdict"], max(int(12 * figure.get_figwidth()), 1))
+        figure.suptitle(title, fontsize="medium", **VERBATIM)
     else:  # The figure's title is the user's.
         axes[0].set_title(textwrap.fill(found.attrs["verdict"], 45), fontsize="small", **VERBATIM)
     return axes
