@@ -170,15 +170,17 @@ def test_floats_are_not_taken_for_dates(number):
         pmr.predict(idata, [1], np.array([number]))
 
 
-def test_results_are_in_the_training_zone():
-    _, idata = _prior(TABLE["age"], TOKYO)
+@pytest.mark.parametrize("prior", ["paper", "adaptive"])
+def test_results_are_in_the_training_zone(prior):
+    _, idata = _prior(TABLE["age"], TOKYO, prior=prior)
     grid = pmr.predict_grid(idata, grid=N)
     for found in (grid, pmr.derivative(idata, grid=N), pmr.partial_dependence(idata, "when")):
         np.testing.assert_array_equal(found["when"], TOKYO.dt.tz_localize(None))
         assert found["when"].attrs["time_zone"] == "Asia/Tokyo"
     xr.testing.assert_equal(pmr.predict_grid(idata, grid=grid["when"]), grid)
     xr.testing.assert_identical(xr.load_dataarray(io.BytesIO(grid.to_netcdf())), grid)
-    assert "2024-03-01 11:30:00 Asia/Tokyo" in pmr.tree_text(idata)
+    trees = range(20 if prior == "adaptive" else 1)  # Its ridges may leave the column out.
+    assert any("2024-03-01 11:30:00 Asia/Tokyo" in pmr.tree_text(idata, tree) for tree in trees)
     for axis in (pmr.plot_curves(idata)[0], pmr.plot_partial_dependence(idata, "when")[0]):
         assert axis.get_xlabel() == "when (Asia/Tokyo)"
         start = axis.lines[-1].get_xydata()[0, 0]
@@ -204,8 +206,8 @@ def test_series_in_a_dict_keep_their_index():
 
 @pytest.mark.parametrize("grades", [GRADES, pl.Series("grade", list(GRADES), pl.Enum(LEVELS))])
 def test_ordered_levels_are_cut_and_shown_in_order(grades):
-    model, idata = _prior(grades, MONTHS)
-    _, on_numbers = _prior(GRADES.cat.codes, MONTHS)
+    model, idata = _prior(grades, MONTHS, prior="paper")
+    _, on_numbers = _prior(GRADES.cat.codes, MONTHS, prior="paper")
     expected = pmr.predict(on_numbers, [0, 1, 2, 3], [5] * 4)
     xr.testing.assert_equal(pmr.predict(idata, LEVELS, [5] * 4), expected)
     assert list(pmr.partial_dependence(idata, "grade")["grade"]) == LEVELS

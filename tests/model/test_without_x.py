@@ -13,9 +13,9 @@ Z = pd.Series(np.linspace(0, 3, 80), name="months")
 Y = np.random.default_rng(0).normal(np.sin(Z), 0.05)
 
 
-@pytest.mark.parametrize("sparse", [False, True])
-def test_fit_predict_and_analyse(sparse):
-    with normal_model(None, Z, Y, m=20, sparse=sparse):
+@pytest.mark.parametrize(("prior", "sparse"), [("paper", False), ("paper", True), ("auto", None)])
+def test_fit_predict_and_analyse(prior, sparse):
+    with normal_model(None, Z, Y, m=20, prior=prior, sparse=sparse):
         idata = sample(100)
         new = pmr.as_data("mu", None, Z[:5])
         pm.set_data(new)
@@ -28,7 +28,7 @@ def test_fit_predict_and_analyse(sparse):
     for given in ({}, {"Z": Z[:1]}):
         curve = pmr.predict_grid(idata, grid=Z.to_numpy(), **given)
         np.testing.assert_allclose(curve.squeeze(), fitted[0], atol=1e-5)
-    assert not pmr.variable_importance(idata)["rules"].any()
+    assert pmr.variable_importance(idata)["rules"].any() == (prior != "paper")
     with pytest.raises(ValueError, match=r"Z is missing.*months"):
         pmr.predict(idata)
 
