@@ -149,11 +149,12 @@ def RidgeBART(
         The name of the function in the model and the trace.
     X : table, array or pm.Data, optional
         The columns that rules split on: numbers, labels, dates or durations. Values may be
-        missing. Without X no tree splits, and the function is one smooth curve or surface in Z.
+        missing. Without X the function is one smooth curve or surface in Z.
     Z : table, array or pm.Data, optional
         The columns in which the function is smooth. By default, X's complete numeric columns.
     y : array or pm.Data, optional
-        The response, used only to set `loc` and `scale`. Without it they are 0 and 1.
+        The response, used only to set `loc` and `scale`. Without it they are 0 and 1. Under the
+        adaptive prior a few wild values set neither.
     prior : {"auto", "adaptive", "paper"}, default "auto"
         "adaptive" has soft rules on the ranks of X and Z, some leaves that are waves, and learns
         its scale and its columns. "paper" is the ridgeBART paper's prior. "auto" is adaptive,
@@ -189,6 +190,7 @@ def RidgeBART(
         default the adaptive prior does, but keeps a `scale` that is given.
     split_prior : sequence of float or dict, optional
         The weight of each of X's columns in rules. A column that a dict leaves out has weight 1.
+        Under the adaptive prior each column of a Z that is given has their mean weight.
     max_leaves : int, optional
         The most leaves that all trees of an output hold together. It sets the length of the
         stored vector, and by default grows with `m` and the number of rows.
