@@ -33,6 +33,14 @@ ADAPTIVE = {
         "split_prior": [0.1, 3, 1],
         "activation": "constant",
     },
+    # With three labels, nearly every way to divide them is as likely under the prior.
+    "adaptive, six labels": {
+        "categorical": [0],
+        "split_prior": [1, 0, 0],
+        "activation": "constant",
+        "sparse": False,
+        "beta": 1.0,
+    },
     "adaptive, Z alone": {"categorical": None, "scale": 2.0},
     "adaptive, dense, truncated": {"sparse": False, "per_axis_scale": True, "max_leaves": 5},
 }
@@ -87,13 +95,17 @@ def test_prior_draws(prior):
         ("paper", ["glide"]),
         ("nested labels", ["labels"]),
         *(("per axis", [move]) for move in OPTIONAL_MOVES),
-        ("adaptive, labels run out", ["labels"]),
+        ("adaptive, six labels", ["labels"]),
         *(("adaptive", [move]) for move in ("inherit", "shift", "regrow", "glide")),
     ],
     ids=str,
 )
 def test_chain_without_data(prior, moves):
-    idata = sample(4000, tune=100, model=_model(prior), pgridgebart={"moves": moves, "sweeps": 16})
+    # A fault in how waves are inherited shows only in the rare twigs that hold two of them.
+    n_draws = 12_000 if (prior, moves) == ("adaptive", ["inherit"]) else 4000
+    idata = sample(
+        n_draws, tune=100, model=_model(prior), pgridgebart={"moves": moves, "sweeps": 16}
+    )
     _compare(idata.posterior, prior)
 
 

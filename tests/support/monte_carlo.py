@@ -10,9 +10,11 @@ from pymc_ridgebart.forest import nodes as fields
 from pymc_ridgebart.forest.storage import unpack
 from tests.support.prior_sampler import (
     leaf_summaries,
+    root_summaries,
     rule_summaries,
     share_summaries,
     shared_summaries,
+    twig_summaries,
     wave_summaries,
     width_summaries,
 )
@@ -50,6 +52,15 @@ def summarise_forests(vectors):
         sharp_share, wave_share = shared[:, 2 + n_columns : 4 + n_columns].T
         is_wave, width = nodes[is_leaf, fields.KIND] == fields.WAVE, nodes[~is_leaf, fields.WIDTH]
         found |= share_summaries(sharp_share, wave_share)
+        if about.on_labels.any():
+            at_root = (depth == 0) & (kind == 2)
+            n_left = [int(word).bit_count() for word in nodes[~is_leaf, fields.SIDES] * at_root]
+            at_roots = root_summaries(np.array(n_left), about.n_labels[column.astype(int)])
+            on_rules |= {name: values * at_root for name, values in at_roots.items()}
+        left = np.flatnonzero(~is_leaf[:-2] & is_leaf[1:-1] & is_leaf[2:]) + 1
+        twigs = is_leaf.cumsum()[np.array([left, left + 1])] - 1
+        for name, values in twig_summaries(is_wave[twigs], ridges[twigs, 0, 1]).items():
+            found[name] = np.bincount(owner[left], values, len(forests))
         on_leaves |= wave_summaries(
             is_wave, ridges[..., 1], ridges[..., 2:], wave_share[owner[is_leaf]]
         )

@@ -87,6 +87,15 @@ def wave_summaries(is_wave, offsets, slopes, wave_share):
     }
 
 
+def twig_summaries(is_wave, offsets):
+    """How alike two sibling leaves are, which inheritance could bias. Both are (side, twig)."""
+    closeness = np.exp(8 * (np.cos(offsets[0] - offsets[1]) - 1))
+    return {
+        "alike waves": closeness * is_wave.all(0),
+        "alike ordinary leaves": closeness * ~is_wave.any(0),
+    }
+
+
 def width_summaries(width, numeric, on_last_column, sharp_share):
     """Further summaries of each rule under the adaptive prior."""
     narrow = numeric & (width < 3 * SHARP_WIDTH)
@@ -96,6 +105,11 @@ def width_summaries(width, numeric, on_last_column, sharp_share):
         "narrow rules with their share": narrow * sharp_share,
         "narrow rules on the last column": narrow & on_last_column,
     }
+
+
+def root_summaries(n_left, n_labels):
+    """How evenly a rule at the root divides its labels, which the label move could bias."""
+    return {"lone labels": (n_left == 1) | (n_left == n_labels - 1)}
 
 
 def shared_summaries(tau_factor, concentration, probabilities, inclusion):
@@ -208,6 +222,10 @@ def draw_prior(
                 inclusion[leaves[is_wave]], rng, "cos", 1, WAVE_NU, WAVE_LAM, per_axis_scale, False
             )
             add(leaves, wave_summaries(is_wave, offsets, slopes, wave_share[leaves]))
+            if depth:  # All left children come first, and then their siblings.
+                pairs = ~splits.reshape(2, -1)
+                twigs = (pairs.cumsum().reshape(2, -1) - 1)[:, pairs.all(0)]
+                add(leaves[twigs[0]], twig_summaries(is_wave[twigs], offsets[twigs, 0]))
         outer = rng.normal(size=offsets.shape) * tau_factor[leaves, None] / np.sqrt(m * n_ridges)
         for row in range(n_rows):
             lines = np.einsum("lrc,c->lr", slopes, z[row]) + offsets
@@ -237,6 +255,8 @@ def draw_prior(
             left, right, here = reaching[splits], reaching[splits], column == labelled
             tossed = _toss_levels(left[here], rng)
             gate[here] = tossed[:, level_of[labelled]]
+            if adaptive and not depth:
+                add(owner[here], root_summaries(tossed.sum(1), tossed.shape[1]))
             left[here] &= tossed
             right[here] &= ~tossed
             levels[labelled] = np.concatenate([left, right])
