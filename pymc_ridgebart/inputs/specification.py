@@ -1,5 +1,6 @@
 """From the arguments of `RidgeBART` to checked options and sizes."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, get_args
 
@@ -15,6 +16,7 @@ from pymc_ridgebart.inputs.columns import to_floats
 from pymc_ridgebart.inputs.encoding import find_columns
 from pymc_ridgebart.inputs.response import LINKS, read_response
 from pymc_ridgebart.inputs.tables import Table
+from pymc_ridgebart.prior import adaptive as adaptive_prior
 from pymc_ridgebart.prior.forest import PriorOptions, default_max_leaves, expected_leaves
 
 MOST_TREES = 10_000
@@ -95,6 +97,21 @@ def output_scaling(
     return results[0], results[1]
 
 
+def largest_factor(
+    description: Description, responses: list[Table], link: Any, scale: Any, sparse: Any
+) -> float:
+    """Return the bound on the learned factor of the scale, which is 0 if none is learned."""
+    # A scale that the user gave is kept, unless the user also asks to learn.
+    if not description.sparse or (scale is not None and sparse is None):
+        return 0.0
+    if scale is not None or not description.adaptive:
+        return math.inf
+    _, widest = output_scaling(responses, link, None, None, description.n_outputs, robust=False)
+    return adaptive_prior.CONSTANTS.largest_factor * float(
+        np.divide(widest, description.scale).max()
+    )
+
+
 def _column_weights(split_prior: Any, names: list[str]) -> np.ndarray:
     if split_prior is None:
         return np.ones(len(names))
@@ -156,6 +173,6 @@ def prior_options(description: Description, n_rows: int, **given: Any) -> PriorO
         or description.rotate,
         column_weights=_column_weights(given["split_prior"], description.x.names),
         max_leaves=max_leaves,
-        learns_scale=given["learns_scale"],
+        largest_factor=given["largest_factor"],
         x_is_z=given["x_is_z"],
     )

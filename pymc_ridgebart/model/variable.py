@@ -24,6 +24,7 @@ from pymc_ridgebart.inputs.specification import (
     MOST_OUTPUTS,
     MOST_TREES,
     choose_prior,
+    largest_factor,
     output_scaling,
     prior_options,
 )
@@ -266,8 +267,7 @@ def RidgeBART(
         len(x),
         alpha=alpha,
         beta=beta,
-        # A scale that the user gave is kept, unless the user also asks to learn.
-        learns_scale=description.sparse and (scale is None or sparse is not None),
+        largest_factor=largest_factor(description, responses, link, scale, sparse),
         x_is_z=X is None,
         split_prior=split_prior,
         max_leaves=max_leaves,

@@ -26,6 +26,9 @@ class Constants:
         A wave's `nu` and `lam`.
     z_weight
         The weight of a column of Z in rules, over the mean weight of X's columns.
+    largest_factor
+        The most by which the learned scale exceeds the one that the paper reads from y. Without a
+        bound it soars on data with no noise, and so do the errors between their rows.
     ranks
         Whether rules read ranks.
     """
@@ -38,6 +41,7 @@ class Constants:
     wave_nu: float = 2.0
     wave_lam: float = 100.0
     z_weight: float = 1.0
+    largest_factor: float = 1.5
     ranks: bool = True
 
 

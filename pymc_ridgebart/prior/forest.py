@@ -44,7 +44,7 @@ class PriorOptions:
     per_axis_scale: bool
     column_weights: np.ndarray
     max_leaves: int
-    learns_scale: bool
+    largest_factor: float  # On tau, or 0 if the scale is not learned.
     x_is_z: bool  # X was left out, and Z stands in its place.
 
 
@@ -138,7 +138,7 @@ def _shared_prior(
     ]  # NaN is one value.
     return SharedPrior(
         weights / (weights.sum() or 1),
-        options.learns_scale,
+        options.largest_factor,
         description.sparse,
         inclusion_shapes(description.n_smooth) if description.sparse else fixed,
         constants.sharp_shapes if description.adaptive else fixed,

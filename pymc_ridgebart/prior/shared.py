@@ -1,6 +1,6 @@
 """The prior of the parameters that all trees share.
 
-- tau is the paper's value times a standard log-normal factor;
+- tau is the paper's value times a standard log-normal factor, which may have an upper bound;
 - the rules' column probabilities are Dirichlet, centred on the columns' weights, with a
   concentration c for which c / (c + columns) is Beta(1/2, 1);
 - each column of Z is in a ridge with a beta-distributed probability of its own;
@@ -22,10 +22,14 @@ _COLUMNS_PER_RIDGE = 2.0  # The prior mean, when Z has many.
 
 
 class SharedPrior(NamedTuple):
-    """The constants of the prior. A share whose first shape is 0 is fixed."""
+    """The constants of the prior.
+
+    A share whose first shape is 0 is fixed, as is tau if its
+    largest factor is 0.
+    """
 
     column_weights: np.ndarray
-    learns_scale: bool
+    largest_factor: float
     learns_columns: bool
     inclusion_shapes: tuple[float, float]
     sharp_shapes: tuple[float, float]
@@ -104,8 +108,10 @@ def draw_shared(
 ) -> None:
     """Replace the parameters that are learned by a prior draw. ``zeros`` is as long as they."""
     rng, weights, first_slope = borrow(loan), prior.column_weights, len(shared) - n_smooth
-    if prior.learns_scale:
+    while prior.largest_factor > 0:
         shared[TAU_FACTOR] = math.exp(rng.standard_normal())
+        if shared[TAU_FACTOR] <= prior.largest_factor:
+            break
     if prior.learns_columns:
         share = max(rng.random() ** 2, _LEAST_PROBABILITY)
         shared[CONCENTRATION] = len(weights) * share / (1 - share)

@@ -119,11 +119,11 @@ def update_shared(
             shared[field] = draw_share(shapes, tally[0, field], tally[1, field], rng)
     if prior.learns_columns and not settings.holds_columns:
         _update_probabilities(settings, trees, rng)
-    if prior.learns_scale and has_weights and squares > 0:
+    if prior.largest_factor > 0 and has_weights and squares > 0:
         # Propose tau as if its logarithm had a flat prior, and accept by the prior that it has.
         factor = (
             math.sqrt(squares / 2 / rng.standard_gamma(tally[0, TAU_FACTOR] / 2)) / settings.tau
         )
         log_ratio = (math.log(shared[TAU_FACTOR]) ** 2 - math.log(factor) ** 2) / 2
-        if log_ratio > -rng.standard_exponential():
+        if factor <= prior.largest_factor and log_ratio > -rng.standard_exponential():
             shared[TAU_FACTOR] = factor
