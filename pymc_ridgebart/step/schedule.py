@@ -12,13 +12,15 @@ _MOST_SWEEPS = 16  # In a block too, whose float32 residuals are made afresh at 
 _FEW_ROWS = 5000
 # A draw's budget: a constant, and amounts for each of the first rows and for every row. The paper's
 # prior gets about bartz's time, and the adaptive one what its chains need to agree.
-_PAPER_BUDGET, _ADAPTIVE_BUDGET = (500_000, 450, 0), (1_300_000, 3300, 200)
+_PAPER_BUDGET, _ADAPTIVE_BUDGET = (500_000, 450, 0), (2_600_000, 2800, 150)
+_TINY_ROWS, _TINY_BUDGET = 100, 13_000  # For each row, so that tiny models stay quick.
 _UPDATE_OVERHEAD, _COST_PER_SLOPE, _OVERHEAD_PER_SLOPE = 900, 0.2, 20
 _SOFT_COST = 2.0
 # Of an update in a group: for each of its trees and each row, and for each pair of its trees.
 _PRODUCT_COST, _FACTOR_COST = 0.13, 1.7
 _JOINING = 0.6  # The cost of forming a group, in sweeps.
 _LEAST_GROUP, _MOST_GROUP = 8, 200
+_MOST_GROUPED_ROWS = 20_000  # Beyond, features leave the cache, and single trees mix as well.
 _BLOCK_OVERHEAD, _DENSITY_COST = 40_000, 25
 _SPARSE_SLOPES = 3
 _GLIDE_SWEEPS = 5  # The cost of a glide.
@@ -51,7 +53,10 @@ class Schedule:
         self._update_cost *= _SOFT_COST if description.adaptive else 1
         constant, early, every = _ADAPTIVE_BUDGET if description.adaptive else _PAPER_BUDGET
         self._budget = constant + early * min(n_rows, _FEW_ROWS) + every * n_rows
-        self.group_size = self._affordable_group() if description.adaptive else 1
+        self._budget = min(self._budget, _TINY_BUDGET * max(n_rows, _TINY_ROWS))
+        self.group_size = 1
+        if description.adaptive and n_distinct <= _MOST_GROUPED_ROWS:
+            self.group_size = self._affordable_group()
         self.glide_rate = min(_GLIDES_PER_SLOPE * slopes, _MOST_GLIDES)
 
     def _sweep_cost(self, group_size: float) -> float:

@@ -20,6 +20,7 @@ from pymc_ridgebart.sampler.moves.sites import CUTS, NO_SITE, Proposal, pick_sit
 from pymc_ridgebart.sampler.state import Settings
 
 _WIDEST_SHIFT, _SHIFT_RANGE = 0.5, 100
+_LEAST_SOFT_SHIFT = 0.03
 _WIDTH_CHANCE, _WIDEST_STRETCH, _STRETCH_RANGE = 0.4, 2.0, 10
 
 
@@ -40,6 +41,9 @@ def shift_cut(
         least = settings.rules.least_widths[int(rule[COLUMN])]
         log_jacobian = _WIDEST_STRETCH * _STRETCH_RANGE ** -rng.random() * rng.standard_normal()
         rule[WIDTH] = least + (rule[WIDTH] - least) * math.exp(log_jacobian)
+    elif settings.rules.soft_width > 0:  # The data place a soft cut to within a part of its width.
+        widest = min(rule[WIDTH] + _LEAST_SOFT_SHIFT, _WIDEST_SHIFT)
+        rule[CUT] += widest * _STRETCH_RANGE ** -rng.random() * rng.standard_normal()
     else:
         # Steps of every size: a sharp jump pins a cut between two rows, and a slope hardly at all.
         rule[CUT] += _WIDEST_SHIFT * _SHIFT_RANGE ** -rng.random() * rng.standard_normal()
