@@ -120,21 +120,61 @@ def _add_forest(
             first = end
 
 
-def sum_trees(description: Description, forest: Forest, rows: Rows) -> np.ndarray:
-    """Return the sum of one output's trees as (block, lane), before its loc and scale."""
+def _working_space(
+    description: Description, forest: Forest, rows: Rows
+) -> tuple[Ridges, Routes, np.ndarray]:
     n_leaves = (len(forest.nodes) + description.n_trees) // 2
-    fit = aligned_zeros((len(rows.z),), np.float64)
-    _add_forest(
-        description.n_ridges,
-        forest.nodes,
-        forest.starts,
-        rows,
+    return (
         empty_ridges(n_leaves * description.n_ridges, description, rows),
         empty_routes(np.diff(forest.starts).max()),
         aligned_zeros((2 * CHUNK_BLOCKS,), np.float32),
-        fit,
     )
+
+
+def sum_trees(description: Description, forest: Forest, rows: Rows) -> np.ndarray:
+    """Return the sum of one output's trees as (block, lane), before its loc and scale."""
+    fit, space = (
+        aligned_zeros((len(rows.z),), np.float64),
+        _working_space(description, forest, rows),
+    )
+    _add_forest(description.n_ridges, forest.nodes, forest.starts, rows, *space, fit)
     return fit
+
+
+@entry
+def _write_features(
+    nodes: np.ndarray,
+    starts: np.ndarray,
+    rows: Rows,
+    ridges: Ridges,
+    routes: Routes,
+    values: np.ndarray,
+    features: np.ndarray,
+) -> None:
+    leaf = 0
+    for index in range(len(starts) - 1):
+        tree = nodes[starts[index] : starts[index + 1]]
+        n_leaves = list_tree(tree, plain(1), ridges, plain(0))
+        for start in range(0, len(rows.z), CHUNK_BLOCKS):
+            count = enter_chunk(rows, start, routes)
+            route(tree, plain(0), len(tree), rows, start, routes)
+            for slot in range(n_leaves):
+                ridges.weights[slot, OUTER] = 1.0
+                clear(values, count)
+                add_ridges(ridges, slot, slot + 1, rows.z[start:], routes, values)
+                for block in range(count):
+                    store(features, (leaf + slot, start + block), load(values, block))
+        leaf += n_leaves
+
+
+def leaf_features(description: Description, forest: Forest, rows: Rows) -> np.ndarray:
+    """Return as (leaf, row) what the outer weights multiply, in a forest of one ridge a leaf."""
+    n_leaves = (len(forest.nodes) + description.n_trees) // 2
+    features = np.empty((n_leaves, *rows.z.shape[::2]), np.float32)
+    _write_features(
+        forest.nodes, forest.starts, rows, *_working_space(description, forest, rows), features
+    )
+    return features.reshape(n_leaves, -1)
 
 
 def evaluate(

@@ -7,7 +7,8 @@ import numpy as np
 
 from pymc_ridgebart.compute.compiled import entry, plain
 from pymc_ridgebart.compute.randomness import lend
-from pymc_ridgebart.forest.nodes import Forest, copy_nodes
+from pymc_ridgebart.forest.evaluation import leaf_features, sum_trees
+from pymc_ridgebart.forest.nodes import COLUMN, LEAF, OUTER, RIDGES, TAU_FACTOR, Forest, copy_nodes
 from pymc_ridgebart.forest.rows import Rows
 from pymc_ridgebart.prior.forest import ForestPrior
 from pymc_ridgebart.sampler import team
@@ -78,6 +79,8 @@ class ForestChain:
     ----------
     values
         The function at the training rows.
+    row_weights
+        The Gaussian's, in units of the scale.
     counts
         By move, since the caller last cleared it: tried, accepted, and refused for want of room.
     """
@@ -95,7 +98,11 @@ class ForestChain:
         group_size: int = 1,
     ) -> None:
         description = prior.description
-        self.n_trees, self._positions = description.n_trees, positions
+        self.n_trees, self._positions, self._description = (
+            description.n_trees,
+            positions,
+            description,
+        )
         self.loc, self.scale = description.loc[output], description.scale[output]
         self.settings = Settings(
             prior.rules,
@@ -140,6 +147,7 @@ class ForestChain:
 
     def set_likelihood(self, anchor: np.ndarray, slope: np.ndarray, weight: np.ndarray) -> None:
         """Use the Gaussian whose log has this slope, and curvature ``-weight``, at ``anchor``."""
+        self.row_weights = weight * self.scale**2
         targets = self._work.weight.reshape(-1), self._memory.level.reshape(-1)
         _from_model_rows(anchor, slope, weight, self._positions, self.loc, self.scale, *targets)
 
@@ -211,6 +219,23 @@ class ForestChain:
     def reject(self) -> None:
         """Undo the proposed block."""
         restore_trees(self._memory.trees, self._memory.backup, self._visited)
+
+    def linear_form(self) -> tuple[np.ndarray, np.ndarray, float]:
+        """Return the (leaf, row) features, the outer weights and the factor on their tau."""
+        forest = self.forest()
+        features = leaf_features(self._description, forest, self._work.rows).take(
+            self._positions, 1
+        )
+        outer = forest.nodes[forest.nodes[:, COLUMN] == LEAF, RIDGES + OUTER]
+        return features, outer, forest.shared[TAU_FACTOR]
+
+    def set_linear_form(self, outer: np.ndarray, factor: float) -> None:
+        """Replace the outer weights and that factor."""
+        trees = self._memory.trees
+        used = trees.nodes[:-1, : trees.sizes.max()]
+        is_leaf = (used[..., COLUMN] == LEAF) & (np.arange(used.shape[1]) < trees.sizes[:, None])
+        used[is_leaf, RIDGES + OUTER], trees.shared[TAU_FACTOR] = outer, factor
+        self.recall(self.settings, sum_trees(self._description, self.forest(), self._work.rows))
 
     def forest(self) -> Forest:
         """Return a copy of the trees."""

@@ -99,6 +99,11 @@ class Density:
         value = float(self._call(self._value, fit)[0])
         return value if math.isfinite(value) else -math.inf
 
+    def with_gradient(self, fit: np.ndarray) -> tuple[float, np.ndarray]:
+        """Return the log density, and the symbolic gradient for all outputs."""
+        value, gradient = self._call(self._value_and_gradient, fit)
+        return float(value), gradient.reshape(fit.shape)
+
     def gradient(
         self, fit: np.ndarray, output: int, spread: np.ndarray, share: float
     ) -> np.ndarray | None:
@@ -107,9 +112,9 @@ class Density:
         Without a symbolic gradient, each row in turn is moved by this share of its spread.
         """
         if self.has_gradient:
-            value, gradient = self._call(self._value_and_gradient, fit)
+            value, gradient = self.with_gradient(fit)
             # A copy: the gradient may be read-only, or a view of the fit.
-            return gradient.reshape(fit.shape)[output].copy() if math.isfinite(value) else None
+            return gradient[output].copy() if math.isfinite(value) else None
         centre, moved = self(fit), fit.copy()
         if not math.isfinite(centre):
             return None

@@ -20,7 +20,13 @@ from pymc_ridgebart.model.binding import Binding
 from pymc_ridgebart.model.compat import ChainAwareStep, Run, current_run
 from pymc_ridgebart.model.distribution import is_forest
 from pymc_ridgebart.sampler.chain import ForestChain
-from pymc_ridgebart.sampler.moves.catalogue import GLIDE, OUT_OF_ROOM, checked_moves, move_chances
+from pymc_ridgebart.sampler.moves.catalogue import (
+    GLIDE,
+    OUT_OF_ROOM,
+    WEIGHTS,
+    checked_moves,
+    move_chances,
+)
 from pymc_ridgebart.step import statistics
 from pymc_ridgebart.step.density import Density
 from pymc_ridgebart.step.dropped_trees import warn_of_dropped_trees
@@ -30,6 +36,7 @@ from pymc_ridgebart.step.schedule import Schedule
 from pymc_ridgebart.step.state import ForestStepState
 from pymc_ridgebart.step.trace_size import warn_of_large_trace
 from pymc_ridgebart.step.tuning import LEAST_TUNING
+from pymc_ridgebart.step.weight_moves import WeightMoves
 
 
 class PGRidgeBART(ChainAwareStep):
@@ -50,7 +57,7 @@ class PGRidgeBART(ChainAwareStep):
     moves : {"all", "paper"} or list of str, default "all"
         "paper" runs only the paper's grow, prune and change. A list names the moves to run
         beside grow and prune, from "inherit", "change", "rule", "shift", "regrow", "nudge",
-        "redraw", "particles", "glide" and "labels".
+        "redraw", "particles", "glide", "labels" and "weights".
     threads : int, optional
         The most threads in one chain. They start to help at some 16,000 rows, and never change
         the draws. By default all cores, or one when chains run in separate processes.
@@ -98,6 +105,8 @@ class PGRidgeBART(ChainAwareStep):
         self.sweeps = options.optional_count("sweeps", sweeps, 10_000)
         self.threads = options.optional_count("threads", threads, MOST_THREADS)
         self._moves = checked_moves(moves)
+        if binding.prior.description.adaptive and moves == "all":  # Sweeps do more in its time.
+            self._moves -= {"glide"}
         self._density = Density(model, binding.value, binding.shape, compile_kwargs or {})
         if not self._density.has_gradient:
             warnings.warn(
@@ -115,6 +124,7 @@ class PGRidgeBART(ChainAwareStep):
         self.tune = True
         self._draws_left = draws
         self._samplers: list[OutputSampler] = []
+        self._weight_moves = WeightMoves()
         self._returned = b""
         self._reported: set[str] = set()
         self._check_run()
@@ -131,11 +141,15 @@ class PGRidgeBART(ChainAwareStep):
     def _memory(self) -> bytes:
         """The part of `sampling_state` that PyMC does not know."""
         samplers = [sampler.memory() for sampler in self._samplers]
-        return pickle.dumps((self._draws_left, sorted(self._reported), self._returned, samplers))
+        return pickle.dumps(
+            (self._draws_left, sorted(self._reported), self._returned, self._weight_moves, samplers)
+        )
 
     @_memory.setter
     def _memory(self, saved: bytes) -> None:
-        self._draws_left, reported, self._returned, samplers = pickle.loads(saved)
+        self._draws_left, reported, self._returned, self._weight_moves, samplers = pickle.loads(
+            saved
+        )
         self._reported, self._samplers = set(reported), []
         if samplers and self._returned:
             self._build(np.frombuffer(self._returned).copy())
@@ -162,6 +176,7 @@ class PGRidgeBART(ChainAwareStep):
                 sampler.health.record(
                     sampler.acceptance, int(sampler.chain.counts[:, OUT_OF_ROOM].sum())
                 )
+        self._move_weights(self.tune)
 
         forests = [sampler.chain.forest() for sampler in self._samplers]
         vector = binding.prior.packer.pack(forests, probe_values(self._fit), self.rng.random())
@@ -170,6 +185,16 @@ class PGRidgeBART(ChainAwareStep):
         fit = self._fit.ravel() if self._fills_transform else value[len(vector) :]
         found = statistics.summarise(self._samplers, forests) | {"warning": self._warning()}
         return point | {binding.value.name: np.concatenate([vector, fit])}, [found]
+
+    def _move_weights(self, tune: bool) -> None:
+        """Move all outer weights by the true gradient, if the stand-in cannot."""
+        if not any(sampler.needs_true_gradient for sampler in self._samplers):
+            return
+        chains = [sampler.chain for sampler in self._samplers]
+        accepted = self._weight_moves.run(chains, self._density, self._fit, tune, self.rng)
+        chains[0].counts[WEIGHTS, :OUT_OF_ROOM] += 1, accepted
+        for sampler in self._samplers:
+            sampler.forget_density()
 
     def _build(self, vector: np.ndarray) -> None:
         """Rebuild the caches for a forest."""
@@ -210,6 +235,7 @@ class PGRidgeBART(ChainAwareStep):
             for sampler in young:
                 sampler.draw(self._fit, len(self._samplers) > 1, True, self.rng)
                 sampler.adapt(may_restart=True)
+            self._move_weights(tune=True)
 
     def _warning(self) -> SamplerWarning | None:
         """Report faults with the last draw, or as they arise if the run's length is unknown."""

@@ -7,26 +7,16 @@ import numpy as np
 # A tree update tries at most one move on the tree, and one on each leaf that this leaves alone.
 TREE_MOVES = ("grow", "prune", "inherit_grow", "inherit_prune", "change", "rule", "shift", "regrow")
 LEAF_MOVES = ("nudge", "redraw", "particles")
-MOVES = (*TREE_MOVES, *LEAF_MOVES, "glide", "labels")  # The last two are updates of their own.
+# The last three are updates of their own.
+MOVES = (*TREE_MOVES, *LEAF_MOVES, "glide", "labels", "weights")
 GROW, PRUNE, INHERIT_GROW, INHERIT_PRUNE, CHANGE, RULE, SHIFT, REGROW = range(len(TREE_MOVES))
-NUDGE, REDRAW, PARTICLES, GLIDE, LABELS = range(len(TREE_MOVES), len(MOVES))
+NUDGE, REDRAW, PARTICLES, GLIDE, LABELS, WEIGHTS = range(len(TREE_MOVES), len(MOVES))
 NO_MOVE = -1
 
 # Columns of the table of counts, which has a row per move.
 TRIED, ACCEPTED, OUT_OF_ROOM = range(3)
 
-OPTIONAL_MOVES = (
-    "inherit",
-    "change",
-    "rule",
-    "shift",
-    "regrow",
-    "nudge",
-    "redraw",
-    "particles",
-    "glide",
-    "labels",
-)
+OPTIONAL_MOVES = ("inherit", *MOVES[CHANGE:])
 # For single trees, and in groups. Grow and prune each have a weight of 1. Draws from the prior are
 # seldom accepted, unless a group can make up for them.
 _WEIGHTS = {
@@ -39,13 +29,14 @@ _WEIGHTS = {
     "particles": (0.03, 0.02),
     "glide": (1.0, 1.0),
     "labels": (0.3, 0.5),  # The probability before each run of a tree, and again after it.
+    "weights": (0.0, 1.0),
 }
 _INHERITED = 0.9, 0.67
 
 
 def checked_moves(moves: str | Sequence[str]) -> frozenset[str]:
-    """Return the names of the moves that the user chose, with "all" among them if it was that."""
-    presets = {"all": ("all", *OPTIONAL_MOVES), "paper": ("change",)}
+    """Return the names of the moves that the user chose."""
+    presets = {"all": OPTIONAL_MOVES, "paper": ("change",)}
     if isinstance(moves, str) and moves in presets:
         return frozenset(presets[moves])
     names = [moves] if isinstance(moves, str) else moves
@@ -61,8 +52,6 @@ def move_chances(chosen: frozenset[str], has_ridges: bool, in_groups: bool = Fal
     """Return each move's probability. A move and its reverse are always equally likely."""
     if not has_ridges:
         chosen -= {"inherit", "change", *LEAF_MOVES, "glide"}
-    if in_groups and "all" in chosen:  # A group already lets the other trees follow a ridge.
-        chosen -= {"glide"}
     weights = {name: _WEIGHTS.get(name, (0, 0))[in_groups] * (name in chosen) for name in MOVES}
     inherited = _INHERITED[in_groups] * ("inherit" in chosen)
     weights["grow"] = weights["prune"] = 1 - inherited

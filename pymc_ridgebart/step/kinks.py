@@ -1,0 +1,80 @@
+"""An exact stand-in for a density that is linear on either side of one kink in each row.
+
+Such are the Laplace and quantile likelihoods, which no fixed Gaussian fits. But ``exp(-a |r|)`` is
+a mixture of Gaussians over their precision, so a block can run under precisions drawn given the
+fit. The form is found from the gradient alone, and the true density still decides every block.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pymc_ridgebart.step.density import Density
+
+_SEARCHED = 1e3  # On either side of the function's centre, in units of its scale.
+_HALVINGS = 40
+_ROUNDED = 1e-4  # A kink is rounded off over this much log density, which bounds the precisions.
+
+
+@dataclass(frozen=True)
+class Kinks:
+    """By row: the log density is ``tilt * r - steepness * |r|``, where r is the fit's distance."""
+
+    positions: np.ndarray
+    tilt: np.ndarray
+    steepness: np.ndarray
+
+    def _heights(self, values: np.ndarray) -> np.ndarray:
+        return np.hypot(self.steepness * (values - self.positions), _ROUNDED)
+
+    def draw_precisions(self, values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Draw each row's precision, in units of its squared steepness."""
+        return rng.wald(1 / self._heights(values), 1.0)
+
+    def log_conditional(self, precisions: np.ndarray, values: np.ndarray) -> float:
+        """Return the part of that draw's log density that depends on the fit."""
+        heights = self._heights(values)
+        return float(np.sum(heights * (1 - precisions * heights / 2)))
+
+
+class KinkFinder:
+    """Reads one output's gradient, with the other outputs held where they are."""
+
+    def __init__(
+        self, density: Density, fit: np.ndarray, output: int, loc: float, scale: float
+    ) -> None:
+        self._density, self._probe, self._output = density, fit.copy(), output
+        self._centre, self._reach = np.full(fit.shape[1], loc), _SEARCHED * scale
+        self._precision = max(
+            8 * self._reach * 2.0**-_HALVINGS, 8 * np.spacing(abs(loc) + self._reach)
+        )
+
+    def _gradient(self, values: np.ndarray) -> np.ndarray:
+        self._probe[self._output] = values
+        with np.errstate(all="ignore"):
+            found = self._density.gradient(self._probe, self._output, values, 0.0)
+        return np.full(len(values), np.nan) if found is None else found
+
+    def _around(self, positions: np.ndarray) -> Kinks:
+        before, after = (self._gradient(positions + side * self._precision) for side in (-1, 1))
+        return Kinks(positions, (before + after) / 2, np.maximum(before - after, 0) / 2)
+
+    def search(self) -> Kinks | None:
+        """Return the kinks, or None if the density has another form."""
+        inside = self._gradient(self._centre + self._reach * 1e-7)
+        low, high = self._centre - self._reach, self._centre + self._reach
+        before, after = self._gradient(low), self._gradient(high)
+        is_level = np.isclose(inside, before, 1e-9, 0) | np.isclose(inside, after, 1e-9, 0)
+        if not (is_level.all() and (before >= after).all() and (before > after).any()):
+            return None
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            is_before = self._gradient(middle) > (before + after) / 2
+            low, high = np.where(is_before, middle, low), np.where(is_before, high, middle)
+        kinks = self._around((low + high) / 2)
+        return kinks if np.allclose(kinks.steepness, (before - after) / 2, 1e-6, 0) else None
+
+    def follow(self, kinks: Kinks) -> Kinks | None:
+        """Return the kinks after other variables have moved, which seldom moves them."""
+        moved = self._around(kinks.positions)
+        return moved if np.array_equal(moved.steepness > 0, kinks.steepness > 0) else self.search()
