@@ -46,8 +46,8 @@ class Health:
             )
         if self._out_of_room:
             found["capacity"] = (
-                f"A chain of {name!r} ran out of capacity for leaves or labels' sides: {self._out_of_room} moves "
-                "were refused, so its prior is truncated. Raise max_leaves= (now "
-                f"{max_leaves}) or m= in RidgeBART."
+                f"A chain of {name!r} ran out of capacity for leaves or labels' sides: "
+                f"{self._out_of_room} moves were refused, so its prior is truncated. Raise "
+                f"max_leaves= (now {max_leaves}) or m= in RidgeBART."
             )
         return found

@@ -13,11 +13,11 @@ _FEW_ROWS = 5000
 # A draw's budget: a constant, and amounts for each of the first rows and for every row. The paper's
 # prior gets about bartz's time, and the adaptive one what its chains need to agree.
 _PAPER_BUDGET, _ADAPTIVE_BUDGET = (500_000, 450, 0), (2_600_000, 2800, 150)
-_TINY_ROWS, _TINY_BUDGET = 100, 13_000  # For each row, so that tiny models stay quick.
+_TINY_ROWS, _TINY_BUDGET = 100, 10_000  # For each row, so that tiny models stay quick.
 _UPDATE_OVERHEAD, _COST_PER_SLOPE, _OVERHEAD_PER_SLOPE = 900, 0.2, 20
 _SOFT_COST = 2.0
 # Of an update in a group: for each of its trees and each row, and for each pair of its trees.
-_PRODUCT_COST, _FACTOR_COST = 0.13, 1.7
+_PRODUCT_COST, _FACTOR_COST = 0.13, 2.5
 _JOINING = 0.6  # The cost of forming a group, in sweeps.
 _LEAST_GROUP, _MOST_GROUP = 8, 200
 _MOST_GROUPED_ROWS = 20_000  # Beyond, features leave the cache, and single trees mix as well.
@@ -65,10 +65,10 @@ class Schedule:
         return self._n_trees * (self._update_cost + together)
 
     def _affordable_group(self) -> int:
-        """Return the largest even part of the forest for which the budget pays one sweep."""
+        """Return the largest even part of the forest for which the budget pays two sweeps."""
         for parts in range(math.ceil(self._n_trees / _MOST_GROUP), self._n_trees + 1):
             size = math.ceil(self._n_trees / parts)
-            if (1 + _JOINING) * self._sweep_cost(size) <= self._budget:
+            if (2 + _JOINING) * self._sweep_cost(size) <= self._budget:
                 return size
             if size <= _LEAST_GROUP:
                 break
