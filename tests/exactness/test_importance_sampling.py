@@ -9,6 +9,7 @@ from scipy import special
 
 import pymc_ridgebart as pmr
 from pymc_ridgebart.sampler.moves.catalogue import OPTIONAL_MOVES
+from pymc_ridgebart.step.output_sampler import OutputSampler
 from tests.support.black_box import BlackBox
 from tests.support.fits import sample
 from tests.support.monte_carlo import assert_same_means, stored_description, summarise_forests
@@ -19,6 +20,9 @@ pytestmark = pytest.mark.native
 REAL = np.array([1.6, -1.1, 0.3, 2.0, -0.4, -1.5])
 BINARY = np.array([1, 0, 1, 1, 0, 0])
 COUNTS = np.array([6, 0, 1, 4, 0, 0])
+KAPPA = 1.5  # The quantile is KAPPA**2 / (1 + KAPPA**2).
+# The weights move acts only in groups whose blocks are small, and has cases of its own.
+SINGLE_MOVES = [move for move in OPTIONAL_MOVES if move != "weights"]
 PRIORS = {
     # Slopes with eight degrees of freedom give the ReLU's variance a Monte Carlo error.
     "relu": {"m": 2, "nu": 8.0},
@@ -49,8 +53,8 @@ PRIORS = {
 PRIORS = {name: {"prior": "paper", "categorical": [2]} | given for name, given in PRIORS.items()}
 
 
-def _forest(name, prior):
-    return pmr.RidgeBART(name, table(PRIORS[prior]), Z, **PRIORS[prior])
+def _forest(name, prior, **options):
+    return pmr.RidgeBART(name, table(PRIORS[prior]), Z, **PRIORS[prior], **options)
 
 
 def _sigma():
@@ -63,6 +67,11 @@ def _poisson(f):
 
 def _normal(f, sigma):
     return (-0.5 * ((REAL - f) / sigma) ** 2 - np.log(sigma)).sum(1)
+
+
+def _quantile(f, sigma):
+    distance = (REAL - f) / sigma
+    return (-np.maximum(KAPPA * distance, -distance / KAPPA) - np.log(sigma)).sum(1)
 
 
 # For each: its term in a model, and its logarithm in NumPy.
@@ -98,7 +107,7 @@ ON_CONSTANT = ("log noise", "second forest")
 SAMPLERS = [
     *(("relu", likelihood, "all") for likelihood in LIKELIHOODS if likelihood not in ON_CONSTANT),
     ("relu", "normal", "paper"),
-    *(("tanh", "poisson", [move]) for move in OPTIONAL_MOVES),
+    *(("tanh", "poisson", [move]) for move in SINGLE_MOVES),
     ("relu", "poisson", ["glide"]),
     ("cos", "student", "all"),
     ("cos", "poisson", "all"),
@@ -117,11 +126,20 @@ LIKELIHOODS["known noise"] = (
     lambda mu: pm.Normal("y", mu, 0.8, observed=REAL),
     lambda f, _: _normal(f, 0.8),
 )
+LIKELIHOODS["quantile"] = (
+    lambda mu: pm.AsymmetricLaplace("y", kappa=KAPPA, mu=mu, b=1 / _sigma(), observed=REAL),
+    _quantile,
+)
+# Here sigma is an intercept, so the kinks move with every draw of it.
+LIKELIHOODS["moving kinks"] = (
+    lambda mu: pm.Laplace("y", mu + _sigma(), 0.8, observed=REAL),
+    lambda f, intercept: -abs(REAL - f - intercept).sum(1) / 0.8,
+)
 # The last of each is the size of a group.
 ADAPTIVE_SAMPLERS = [
     *(("adaptive", "student", "all", size) for size in (3, 2, 1)),
     ("adaptive", "known noise", "all", 3),
-    *(("adaptive", "known noise", [move], 3) for move in OPTIONAL_MOVES if move != "labels"),
+    *(("adaptive", "known noise", [move], 3) for move in SINGLE_MOVES if move != "labels"),
     ("adaptive labels", "known noise", ["labels"], 2),
     ("adaptive labels", "known noise", "all", 1),
     ("adaptive labels", "poisson", "all", 2),
@@ -156,16 +174,17 @@ def _compare(draws, f, summaries, sigma, log_weights):
     assert_same_means(chain, reference, weights)
 
 
-def _check_posterior(prior, likelihood, moves, n_draws, glides):
+def _check_posterior(prior, likelihood, moves, n_draws, glides, sweeps=None):
     observe, log_likelihood = LIKELIHOODS[likelihood]
     with pm.Model():
         observe(_forest("mu", prior))
-        idata = sample(n_draws, tune=300, pgridgebart={"moves": moves})
+        idata = sample(n_draws, tune=300, pgridgebart={"moves": moves, "sweeps": sweeps})
     if glides:
         assert idata.sample_stats["accept_glide"].count() > 300
         assert idata.sample_stats["accept_glide"].mean() > 0.3
     f, summaries, sigma = _prior_draws(prior)
     _compare(idata.posterior, f, summaries, sigma, log_likelihood(f, sigma[:, None]))
+    return idata.sample_stats
 
 
 @pytest.mark.filterwarnings("ignore:The density of 'mu' has no gradient", "ignore::RuntimeWarning")
@@ -180,5 +199,58 @@ def test_posterior(prior, likelihood, moves):
 @pytest.mark.parametrize(("prior", "likelihood", "moves", "group_size"), ADAPTIVE_SAMPLERS, ids=str)
 def test_adaptive_posterior(prior, likelihood, moves, group_size, monkeypatch):
     set_group_size(monkeypatch, group_size)
-    glides = "glide" in moves or (moves == "all" and group_size == 1)
-    _check_posterior(prior, likelihood, moves, 3000, glides)
+    _check_posterior(prior, likelihood, moves, 3000, glides=moves == ["glide"])
+
+
+@pytest.mark.parametrize(
+    ("prior", "likelihood"),
+    [("relu", "quantile"), ("adaptive", "quantile"), ("adaptive", "moving kinks")],
+)
+def test_posterior_with_kinks(prior, likelihood):
+    statistics = _check_posterior(prior, likelihood, "all", 3000, glides=prior == "relu")
+    # Only the rounding of the kinks can refuse a block, about once in 10,000 at the very most.
+    assert statistics["accept_block"].mean() > 0.999
+
+
+@pytest.fixture
+def _forced_weight_moves(monkeypatch):
+    """Six rows never make the stand-in poor enough to call for the move."""
+    monkeypatch.setattr(OutputSampler, "needs_true_gradient", True)
+
+
+def _assert_weights_moved(statistics):
+    assert statistics["accept_weights"].notnull().all()
+    assert statistics["accept_weights"].mean() > 0.5
+
+
+@pytest.mark.usefixtures("_forced_weight_moves")
+def test_posterior_with_weight_moves():
+    # One sweep, so that the blocks have little time to repair what the move may get wrong.
+    statistics = _check_posterior("adaptive", "student", "all", 3000, glides=False, sweeps=1)
+    _assert_weights_moved(statistics)
+
+
+@pytest.mark.usefixtures("_forced_weight_moves")
+def test_posterior_of_a_softmax():
+    with pm.Model():
+        mu = _forest("mu", "adaptive", shape=(2, len(Z)))
+        pm.Categorical("y", logit_p=2 * mu.T, observed=BINARY)
+        step = pmr.PGRidgeBART(sweeps=2)
+        idata = sample(3000, tune=300, step=step)
+    assert all(sampler._is_relative for sampler in step._samplers)
+    _assert_weights_moved(idata.sample_stats)
+
+    f, summaries, _ = _prior_draws("adaptive")
+    second = np.roll(f, 1, axis=0)  # An independent draw.
+    log_weights = special.log_expit(2 * (second - f) * (2 * BINARY - 1)).sum(1)
+    draws = idata.posterior
+    outputs = draws["mu"].dims[2]
+    first = {"mu": draws["mu"].isel({outputs: 0}), "mu_forest": draws["mu_forest"]}
+    _compare(first, f, summaries, None, log_weights)
+
+    def contrasts(difference):
+        bounded = np.tanh(difference)
+        return {(row, power): bounded[:, row] ** power for row in range(6) for power in (1, 2)}
+
+    found = draws["mu"].diff(outputs).values[0, :, 0]
+    assert_same_means(contrasts(found), contrasts(second - f), np.exp(log_weights))

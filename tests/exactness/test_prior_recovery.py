@@ -41,6 +41,7 @@ ADAPTIVE = {
         "sparse": False,
         "beta": 1.0,
     },
+    "adaptive, unbounded scale": {"scale": 2.0, "sparse": True},
     "adaptive, Z alone": {"categorical": None, "scale": 2.0},
     "adaptive, dense, truncated": {"sparse": False, "per_axis_scale": True, "max_leaves": 5},
 }
@@ -94,7 +95,7 @@ def test_prior_draws(prior):
         ("paper", "paper"),
         ("paper", ["glide"]),
         ("nested labels", ["labels"]),
-        *(("per axis", [move]) for move in OPTIONAL_MOVES),
+        *(("per axis", [move]) for move in OPTIONAL_MOVES if move != "weights"),
         ("adaptive, six labels", ["labels"]),
         *(("adaptive", [move]) for move in ("inherit", "shift", "regrow", "glide")),
     ],

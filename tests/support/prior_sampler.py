@@ -16,6 +16,7 @@ SOFT_WIDTH, SHARP_WIDTH, LEAST_Z_WIDTH = 0.6, 0.02, 0.01
 SHARP_SHAPES, WAVE_SHAPES = (0.5, 1.5), (0.5, 2.0)
 WAVE_NU, WAVE_LAM = 2.0, 100.0
 Z_WEIGHT = 1.0
+LARGEST_FACTOR = 1.5
 
 
 def _to_unit_range(values):
@@ -23,7 +24,7 @@ def _to_unit_range(values):
     return (2 * values - low - high) / (high - low)
 
 
-def _shared(count, weights, n_smooth, sparse, learns_scale, rng):
+def _shared(count, weights, n_smooth, sparse, learns_scale, largest_factor, rng):
     probabilities = np.tile(weights / weights.sum(), (count, 1))
     if not sparse:
         return np.ones(count), np.ones(count), probabilities, np.ones((count, n_smooth))
@@ -34,7 +35,10 @@ def _shared(count, weights, n_smooth, sparse, learns_scale, rng):
     probabilities = np.maximum(np.exp(logs - logs.max(1, keepdims=True)), 1e-200)
     inclusion = rng.beta(0.25, max(1, n_smooth / 8), (count, n_smooth))
     probabilities /= probabilities.sum(1, keepdims=True)
-    return rng.lognormal(size=count) ** learns_scale, concentration, probabilities, inclusion
+    factor = rng.lognormal(size=count) ** learns_scale
+    while (beyond := factor > largest_factor).any():
+        factor[beyond] = rng.lognormal(size=beyond.sum())
+    return factor, concentration, probabilities, inclusion
 
 
 def _inner_weights(inclusion, rng, activation, n_ridges, nu, lam, per_axis_scale, rotate):
@@ -186,8 +190,9 @@ def draw_prior(
     if split_prior is not None:
         weights[:n_from_x], weights[n_from_x:] = split_prior, np.mean(split_prior)
     weights[n_from_x:] *= Z_WEIGHT
+    largest_factor = LARGEST_FACTOR if adaptive and scale is None else np.inf
     shared = tau_factor, _, probabilities, inclusion = _shared(
-        count, weights, z.shape[1], sparse, learns_scale, rng
+        count, weights, z.shape[1], sparse, learns_scale, largest_factor, rng
     )
     if adaptive:
         sharp_share = rng.beta(*SHARP_SHAPES, count)
