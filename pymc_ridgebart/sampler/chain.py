@@ -15,6 +15,7 @@ from pymc_ridgebart.sampler import team
 from pymc_ridgebart.sampler.allocation import allocate, for_helper
 from pymc_ridgebart.sampler.block import glide_block, restore_trees, run_block
 from pymc_ridgebart.sampler.moves import forces
+from pymc_ridgebart.sampler.screening import favour_correlated_columns
 from pymc_ridgebart.sampler.state import Settings
 
 _SEGMENTS_PER_THREAD = 4
@@ -150,6 +151,10 @@ class ForestChain:
         self.row_weights = weight * self.scale**2
         targets = self._work.weight.reshape(-1), self._memory.level.reshape(-1)
         _from_model_rows(anchor, slope, weight, self._positions, self.loc, self.scale, *targets)
+
+    def guess_columns(self) -> None:
+        """Start the columns' probabilities from the Gaussian's pull. Only tuning may do this."""
+        favour_correlated_columns(self.settings, self._memory)
 
     def propose(
         self, visits: np.ndarray, rng: np.random.Generator, power: float = 1.0

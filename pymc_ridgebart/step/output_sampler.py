@@ -139,6 +139,8 @@ class OutputSampler:
     def adapt(self, may_restart: bool) -> None:
         """Learn from the last draw."""
         chain = self.chain
+        if not self.tuner.age:
+            chain.guess_columns()
         self.tuner.see_draw(chain.values - self._reference, self.acceptance, may_restart)
         tried, accepted = chain.counts[NUDGE, TRIED], chain.counts[NUDGE, ACCEPTED]
         step = self.tuner.adapt_step(chain.settings.step, tried, accepted)

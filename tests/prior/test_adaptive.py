@@ -12,11 +12,11 @@ from tests.support.fits import posterior_mean, rmse, sample, small_table
 SAMPLE = ("chain", "draw")
 
 
-def _fit(x, z, y, draws=60, likelihood=pm.Normal, **options):
+def _fit(x, z, y, draws=60, likelihood=pm.Normal, sampling=None, **options):
     with pm.Model():
         mu = pmr.RidgeBART("mu", x, z, y, **options)
         likelihood("y", mu=mu, sigma=pm.HalfNormal("sigma"), observed=np.asarray(y))
-        return sample(draws, tune=2 * draws)
+        return sample(draws, tune=2 * draws, **sampling or {})
 
 
 @pytest.mark.parametrize(
@@ -50,7 +50,9 @@ def test_forty_rows_and_three_hundred_columns():
     rng = np.random.default_rng(0)
     x = rng.uniform(-1, 1, (540, 300))
     truth = 3 * x[:, 0] + 2 * x[:, 1]
-    idata = _fit(x[:40], None, rng.normal(truth[:40], 0.3), draws=150)
+    # One short chain says little here. These make as many sweeps as a default run, in less memory.
+    sampling = {"chains": 3, "pgridgebart": {"sweeps": 10}}
+    idata = _fit(x[:40], None, rng.normal(truth[:40], 0.3), 40, sampling=sampling)
     error = rmse(pmr.predict(idata, x[40:]).mean(SAMPLE), truth[40:])
     assert error < 0.5 * truth.std()  # Less than either column alone would leave.
 
