@@ -53,7 +53,7 @@ class PGRidgeBART(ChainAwareStep):
         The particles of a particle Gibbs move on a leaf's ridges, the current one included.
     sweeps : int, optional
         The updates of every tree in each draw. By default as many as a count of the work allows,
-        from 1 to 16, with a third as many in tuning. More make the chains agree better.
+        from 1 to 16, and fewer in tuning. More make the chains agree better.
     moves : {"all", "paper"} or list of str, default "all"
         Under the adaptive prior "all" leaves out the glide, which does not pay there.
         "paper" runs only the paper's grow, prune and change. A list names the moves to run

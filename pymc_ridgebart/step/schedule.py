@@ -12,7 +12,7 @@ _MOST_SWEEPS = 16  # In a block too, whose float32 residuals are made afresh at 
 _FEW_ROWS = 5000
 # A draw's budget: a constant, and amounts for each of the first rows and for every row. The paper's
 # prior gets about bartz's time, and the adaptive one what its chains need to agree.
-_PAPER_BUDGET, _ADAPTIVE_BUDGET = (500_000, 450, 0), (2_600_000, 2800, 150)
+_PAPER_BUDGET, _ADAPTIVE_BUDGET = (500_000, 450, 0), (3_300_000, 2150, 150)
 _TINY_ROWS, _TINY_BUDGET = 100, 10_000  # For each row, so that tiny models stay quick.
 _UPDATE_OVERHEAD, _COST_PER_SLOPE, _OVERHEAD_PER_SLOPE = 900, 0.2, 20
 _SOFT_COST = 2.0
@@ -25,7 +25,8 @@ _BLOCK_OVERHEAD, _DENSITY_COST = 40_000, 25
 _SPARSE_SLOPES = 3
 _GLIDE_SWEEPS = 5  # The cost of a glide.
 _GLIDES_PER_SLOPE, _MOST_GLIDES = 0.1, 0.5  # Per sweep. One slope hardly needs them, and five do.
-_TUNING_SHARE = 1 / 3  # Burn-in takes far less work than chains need to agree.
+# Burn-in takes far less work than chains need to agree: of the sweeps, by prior.
+_PAPER_TUNING, _ADAPTIVE_TUNING = 1 / 3, 1 / 6
 
 
 class Schedule:
@@ -54,6 +55,7 @@ class Schedule:
         constant, early, every = _ADAPTIVE_BUDGET if description.adaptive else _PAPER_BUDGET
         self._budget = constant + early * min(n_rows, _FEW_ROWS) + every * n_rows
         self._budget = min(self._budget, _TINY_BUDGET * max(n_rows, _TINY_ROWS))
+        self._tuning_share = _ADAPTIVE_TUNING if description.adaptive else _PAPER_TUNING
         self.group_size = 1
         if description.adaptive and n_distinct <= _MOST_GROUPED_ROWS:
             self.group_size = self._affordable_group()
@@ -80,7 +82,7 @@ class Schedule:
         return self._n_trees * min(self.sweeps(math.inf, tune=False), _MOST_SWEEPS)
 
     def _share(self, tune: bool) -> float:
-        return _TUNING_SHARE if tune and self._sweeps is None else 1.0
+        return self._tuning_share if tune and self._sweeps is None else 1.0
 
     def sweeps(self, size: float, tune: bool) -> int:
         """Return the sweeps in a draw: the user's, or as many as the budget pays for."""
