@@ -28,7 +28,7 @@ _WEIGHTS = {
     "redraw": (0.03, 0.5),
     "particles": (0.03, 0.02),
     "glide": (1.0, 1.0),
-    "labels": (0.3, 0.5),  # The probability before each run of a tree, and again after it.
+    "labels": (0.2, 0.5),  # The probability before each run of a tree, and again after it.
     "weights": (0.0, 1.0),
 }
 _INHERITED = 0.9, 0.67
