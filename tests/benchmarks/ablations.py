@@ -27,9 +27,9 @@ VARIANTS = {
     "no_ranks": _with(ranks=False),
     "no_rules_on_z": _with(z_weight=0.0),
     "no_waves": _with(wave_shapes=NEVER),
-    "fixed_scale": {"ablation": {"learns_scale": False}},
+    "fixed_scale": {"ablation": {"largest_factor": 0.0}},
     # `sparse=False` fixes the columns of rules and of ridges, and would fix the scale too.
-    "fixed_columns": {"prior": "adaptive", "sparse": False, "ablation": {"learns_scale": True}},
+    "fixed_columns": {"prior": "adaptive", "sparse": False, "ablation": {"largest_factor": 1.5}},
     "100_trees": {"m": 100},
     "25_trees": {"m": 25},
 }
