@@ -15,7 +15,7 @@ from pymc_ridgebart.sampler import team
 from pymc_ridgebart.sampler.allocation import allocate, for_helper
 from pymc_ridgebart.sampler.block import glide_block, restore_trees, run_block
 from pymc_ridgebart.sampler.moves import forces
-from pymc_ridgebart.sampler.screening import favour_correlated_columns
+from pymc_ridgebart.sampler.screening import favour_correlated_columns, plant_waves
 from pymc_ridgebart.sampler.state import Settings
 
 _SEGMENTS_PER_THREAD = 4
@@ -155,6 +155,10 @@ class ForestChain:
     def guess_columns(self) -> None:
         """Start the columns' probabilities from the Gaussian's pull. Only tuning may do this."""
         favour_correlated_columns(self.settings, self._memory)
+
+    def guess_waves(self) -> None:
+        """Start a blank forest with waves at the periods of that pull. Only tuning may do this."""
+        plant_waves(self.settings, self._memory)
 
     def propose(
         self, visits: np.ndarray, rng: np.random.Generator, power: float = 1.0

@@ -112,6 +112,8 @@ class OutputSampler:
         n_trees, accepted, blocks = self.chain.n_trees, 0, 0
         for visits in self._blocks(rng):
             self._draw_precisions(rng)
+            if tune and not self.tuner.age:
+                self.chain.guess_waves()
             chance, kept = self._decide(fit, *self.chain.propose(visits, rng), rng)
             if tune:
                 self.tuner.see_block(chance)

@@ -84,3 +84,11 @@ def test_far_outside_the_range_the_band_widens_and_the_mean_stays_bounded():
     spread = draws.std(SAMPLE)
     assert (spread[1:] > 3 * spread[0]).all()
     assert (abs(draws.mean(SAMPLE) - y.mean()) < 2 * np.ptp(y)).all()
+
+
+def test_eighty_cycles_on_a_trend_are_found_at_once():
+    rng = np.random.default_rng(0)
+    z = rng.uniform(0, 80, 1000)
+    truth = np.sin(2 * np.pi * z) + z / 20
+    idata = _fit(None, z, rng.normal(truth, 0.3), 20, m=20)
+    assert rmse(posterior_mean(idata, "mu"), truth) < 0.15  # Half the noise. Without them, 0.7.
