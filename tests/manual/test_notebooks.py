@@ -20,6 +20,8 @@ def _pictures(notebook):
 def test_notebook(path, monkeypatch, tmp_path):
     monkeypatch.setenv("RIDGEBART_QUICK", "1")
     monkeypatch.delenv("MPLBACKEND", raising=False)
+    if "hierarchical" in path.stem:  # Its many evaluations of the density outlast compiling it.
+        monkeypatch.delenv("PYTENSOR_FLAGS", raising=False)
     notebook = nbformat.read(path, as_version=4)
     committed = _pictures(notebook)
     record = tmp_path / "warnings.txt"
