@@ -192,7 +192,9 @@ def _check_posterior(prior, likelihood, moves, n_draws, glides, sweeps=None):
 def test_posterior(prior, likelihood, moves):
     glides = PRIORS[prior].get("activation") != "constant" and (moves == "all" or "glide" in moves)
     # A single move mixes slowly, so it needs more draws before its errors are near normal.
-    _check_posterior(prior, likelihood, moves, 3000 if isinstance(moves, str) else 8000, glides)
+    draws = 3000 if isinstance(moves, str) else 8000
+    # So does a tiny concentration, in which a chain can stay for a thousand draws.
+    _check_posterior(prior, likelihood, moves, draws * (1 + 3 * (prior == "sparse labels")), glides)
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
