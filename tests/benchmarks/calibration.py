@@ -16,7 +16,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replications", type=int, default=200)
     parser.add_argument("--draws", type=int, default=500)
-    parser.add_argument("--output", default="docs/figures/calibration.png")
+    parser.add_argument("--output", default="calibration.png")
     arguments = parser.parse_args()
     logging.getLogger("pymc").setLevel(logging.ERROR)
     with ProcessPoolExecutor(2) as pool:
