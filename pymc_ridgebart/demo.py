@@ -61,7 +61,7 @@ def main() -> None:
 
     rng = np.random.default_rng(1)
     visits, unseen = simulate_visits(300, rng), simulate_visits(100, rng)
-    print("Fitting 300 patients. The first run ever also compiles the sampler, for up to a minute.")
+    print("Fitting 300 patients. The first run ever also compiles the sampler, for a minute or so.")
     with pm.Model():
         mu = pmr.RidgeBART("mu", visits[COVARIATES], visits["months"], visits["y"])
         pm.Normal("y", mu, pm.HalfNormal("sigma", 0.5), observed=visits["y"], shape=mu.shape)
