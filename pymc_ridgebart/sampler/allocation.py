@@ -31,6 +31,7 @@ def _trees(prior: ForestPrior, forest: Forest, tree_leaves: int) -> Trees:
         sizes=sizes,
         indices=np.arange(len(sizes)),
         shared=forest.shared.copy() if description.learns_shared else prior.central_shared(),
+        bold=np.zeros(description.n_shared),
         tally=np.zeros((2, description.n_shared)),
         spare=np.array([spare_nodes, prior.packer.spare_slots(forest.nodes)]),
     )
@@ -107,6 +108,7 @@ def allocate(
     candidates = Candidates(
         leaves=np.zeros((n_candidates, description.node_width)),
         evidence=np.zeros(n_candidates),
+        log_ratios=np.zeros(tree_leaves),
         offers=np.zeros((tree_leaves, N_OFFER_FIELDS), np.int64),
         members=np.zeros(tree_leaves, np.int64),
         label_gains=np.zeros((labels[:, N_KNOWN] + labels[:, N_UNSEEN]).max()),

@@ -5,9 +5,11 @@ import numpy as np
 from pymc_ridgebart.compute.compiled import entry, inner, pasted, plain, plain_flag
 from pymc_ridgebart.compute.lanes import LANES, store
 from pymc_ridgebart.compute.randomness import Loan, borrow
-from pymc_ridgebart.forest.nodes import copy_nodes, copy_values
-from pymc_ridgebart.sampler.group import draw_group_weights, open_group
-from pymc_ridgebart.sampler.moves.catalogue import LABELS
+from pymc_ridgebart.forest.nodes import TAU_FACTOR, copy_nodes, copy_values
+from pymc_ridgebart.sampler.attention import BUSY_UPDATES, draw_attention
+from pymc_ridgebart.sampler.group import draw_group_weights, open_group, own_evidence
+from pymc_ridgebart.sampler.moves.bold import embolden
+from pymc_ridgebart.sampler.moves.catalogue import ALONE, BUSY, LABELS
 from pymc_ridgebart.sampler.moves.forces import Glide
 from pymc_ridgebart.sampler.moves.glide import run_glide
 from pymc_ridgebart.sampler.moves.labels import update_labels
@@ -52,13 +54,21 @@ def _update_run(
     """
     trees, work, n_trees = memory.trees, memory.work, len(memory.trees.sizes)
     members = visits[:n_trees]
-    work.plan[0].is_joint = work.rows.is_soft or len(visits) > 1
+    plan, together = work.plan[0], len(visits) > 1
+    plan.is_joint, plan.attention = work.rows.is_soft or together, ALONE
     open_group(memory.group, work)
-    # All but the first tree join beforehand, and that one in the pass of its own update.
-    for turn in range(1 - len(members), len(visits)):
+    # Several trees all join beforehand, and a single one in the pass of its own update.
+    for turn in range(-len(members) * together, len(visits)):
+        index, n_updates = visits[turn + len(members) * (turn < 0)], 1
         if turn > 0 and settings.learns_shared and rng.random() * n_trees < 1:
             update_shared(settings, trees, plain_flag(False), rng)
-        update_tree(settings, memory, visits[abs(turn)], turn <= 0, turn >= 0, power, rng)
+        if together and turn >= 0:
+            n_leaves, tau = (trees.sizes[index] + 1) // 2, settings.tau * trees.shared[TAU_FACTOR]
+            evidence = own_evidence(memory.group, index, n_leaves, tau, work)
+            plan.attention = draw_attention(evidence, rng)
+            n_updates = BUSY_UPDATES if plan.attention == BUSY else 1
+        for _ in range(n_updates):
+            update_tree(settings, memory, index, turn < 0 or not together, turn >= 0, power, rng)
     narrowing = 0.0
     if work.plan[0].is_joint:
         narrowing = draw_group_weights(memory.group, trees, members, work, rng)
@@ -74,7 +84,7 @@ def _visit(
     n_trees, narrowing = len(memory.trees.sizes), 0.0
     for stage in range(2):
         for index in visits[-n_trees:] if stage else visits[:n_trees]:
-            if rng.random() < settings.chances[LABELS]:
+            if rng.random() < settings.chances[ALONE, LABELS]:
                 update_labels(settings, memory, index, power, rng)
         if not stage:
             narrowing = _update_run(settings, memory, visits, power, rng)
@@ -102,6 +112,7 @@ def run_block(
     n_trees = len(backup.sizes)
     visited = visits[:n_trees]
     _copy_trees(visited, trees, backup)
+    embolden(settings.ridges, trees.shared, trees.bold)
     # A block of all trees adds them up afresh, so rounding never accumulates.
     partial = len(visited) < n_trees
     for block in range(len(fit)):

@@ -15,6 +15,7 @@ from pymc_ridgebart.sampler import team
 from pymc_ridgebart.sampler.allocation import allocate, for_helper
 from pymc_ridgebart.sampler.block import glide_block, restore_trees, run_block
 from pymc_ridgebart.sampler.moves import forces
+from pymc_ridgebart.sampler.moves.bold import bold_prior
 from pymc_ridgebart.sampler.screening import favour_correlated_columns, plant_waves
 from pymc_ridgebart.sampler.state import Settings
 
@@ -113,6 +114,7 @@ class ForestChain:
             prior.tau,
             description.leaf_length,
             description.rule_lengths,
+            bold_prior(prior),
             chances,
             n_particles,
             _FIRST_STEP,
@@ -248,7 +250,7 @@ class ForestChain:
 
     def forest(self) -> Forest:
         """Return a copy of the trees."""
-        nodes, sizes, _, shared, _, _ = self._memory.trees
+        nodes, sizes, _, shared, *_ = self._memory.trees
         starts = np.zeros(self.n_trees + 1, np.int64)
         collected = np.empty((sizes.sum(), nodes.shape[2]))
         _collect(nodes, sizes, collected, starts)

@@ -9,6 +9,7 @@ import numpy as np
 
 from pymc_ridgebart.compute.compiled import inline, inner, pasted, plain_flag
 from pymc_ridgebart.forest.nodes import copy_ridges
+from pymc_ridgebart.sampler.attention import attention_log_chance
 from pymc_ridgebart.sampler.group import joint_evidence
 from pymc_ridgebart.sampler.moves.catalogue import ACCEPTED, NO_MOVE, TRIED
 from pymc_ridgebart.sampler.moves.proposals import choose_leaf
@@ -38,7 +39,8 @@ def _tree_evidence(
 ) -> float:
     members = candidates.members[: list_members(candidates, plan, with_proposal)]
     if plan.is_joint:
-        return joint_evidence(group, members, tau)
+        evidence = joint_evidence(group, members, tau)
+        return evidence + attention_log_chance(plan.attention, evidence)
     evidence = 0.0
     for candidate in members:
         evidence += candidates.evidence[candidate]
@@ -61,6 +63,7 @@ def _decide_leaf(
         candidates.evidence[offer[PICK]] = _tree_evidence(
             candidates, memory.group, plan, accepted, tau
         )
+    candidates.evidence[first] += candidates.log_ratios[leaf]
     offer[PICK] = choose_leaf(move, candidates.evidence, leaf, first, end, rng)
     memory.counts[move, TRIED] += 1
     if offer[PICK] != leaf:

@@ -71,7 +71,7 @@ def assign_slots(group: Group, index: int, work: Pass) -> None:
         plan.last_slot = max(plan.last_slot, slot)
 
 
-@pasted
+@inline
 def _take_out(factor: np.ndarray, slot: int, work: Pass) -> None:
     """Rotate a row to the end of the order, and leave it just beyond the kept ones."""
     plan, order, position = work.plan[0], work.order, 0
@@ -90,6 +90,19 @@ def _take_out(factor: np.ndarray, slot: int, work: Pass) -> None:
             store(factor, (row, vector), multiply_add(kept, cosine, leaving * sine))
             store(factor, (slot, vector), multiply_add(leaving, cosine, kept * -sine))
     order[plan.n_kept] = slot
+
+
+@inner
+def own_evidence(group: Group, index: int, n_leaves: int, tau: float, work: Pass) -> float:
+    """Return a member's log marginal likelihood given the others, and put its leaves last."""
+    slots, evidence = group.leaf_slots[index, :n_leaves], 0.0
+    for slot in slots:
+        _take_out(group.factor, slot, work)
+        work.plan[0].n_kept += 1
+    for slot in slots:
+        evidence += _get(group.factor, slot, _MOMENTS) ** 2 / 2
+        evidence -= math.log(_get(group.factor, slot, slot) * tau)
+    return evidence
 
 
 @pasted

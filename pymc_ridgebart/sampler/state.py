@@ -11,6 +11,7 @@ from pymc_ridgebart.forest.rows import Rows
 from pymc_ridgebart.prior.ridges import RidgePrior
 from pymc_ridgebart.prior.rules import RulePrior
 from pymc_ridgebart.prior.shared import SharedPrior
+from pymc_ridgebart.sampler.moves.bold import Bold
 
 ADD_TO_FIT, MEASURE_LEAVES, WEIGH_LABELS = range(3)
 _PLAN_FIELDS = (
@@ -20,6 +21,7 @@ _PLAN_FIELDS = (
     "sign",  # with this sign.
     "tree",  # The tree being updated, and its number of nodes.
     "size",
+    "attention",  # Which row of `Settings.chances` it is updated by.
     "first_slot",  # Of the candidates' ridges.
     "n_own",  # Candidates before this one are the tree's own leaves,
     "n_placed",  # and those before this one hold the rows of one of them.
@@ -45,8 +47,8 @@ class Trees(NamedTuple):
         (tree, node, field), of which tree ``t`` uses ``sizes[t]`` nodes.
     indices
         The trees' numbers, in order.
-    shared
-        The forest's shared parameters.
+    shared, bold
+        The forest's shared parameters, and those of bold proposals.
     tally
         Working space: two rows of that length.
     spare
@@ -57,6 +59,7 @@ class Trees(NamedTuple):
     sizes: np.ndarray
     indices: np.ndarray
     shared: np.ndarray
+    bold: np.ndarray
     tally: np.ndarray
     spare: np.ndarray
 
@@ -136,6 +139,8 @@ class Candidates(NamedTuple):
         (candidate, field), laid out as nodes.
     evidence
         Each candidate's log marginal likelihood.
+    log_ratios
+        For each leaf of the tree: that of its move, without the marginal likelihoods.
     offers
         int64, for each leaf of the tree: its node, the move tried on it, the first and the end of
         the candidates which that move offers, and the one picked.
@@ -147,6 +152,7 @@ class Candidates(NamedTuple):
 
     leaves: np.ndarray
     evidence: np.ndarray
+    log_ratios: np.ndarray
     offers: np.ndarray
     members: np.ndarray
     label_gains: np.ndarray
@@ -215,7 +221,7 @@ class Settings(NamedTuple):
     leaf_length, rule_lengths
         As in `Description`.
     chances
-        By move: its probability per tree, or per leaf for a move on a leaf's ridges.
+        (attention, move): its probability per tree, or per leaf for a move on a leaf's ridges.
     step
         The typical size of a nudge.
     holds_columns
@@ -229,6 +235,7 @@ class Settings(NamedTuple):
     tau: float
     leaf_length: int
     rule_lengths: np.ndarray
+    bold: Bold
     chances: np.ndarray
     n_particles: int
     step: float

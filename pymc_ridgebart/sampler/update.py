@@ -73,7 +73,7 @@ def _list_candidates(
 ) -> None:
     """List the tree's leaves, offers for those outside the site, and the proposal's leaves."""
     work, candidates, prior = memory.work, memory.candidates, settings.ridges
-    plan, shared = work.plan[0], memory.trees.shared
+    plan = work.plan[0]
     count = plan.n_own = _list_leaves(tree, plain(0), len(tree), plain(0), prior.n_ridges, work)
     for leaf in range(plan.n_own):
         node, offer = (
@@ -83,13 +83,13 @@ def _list_candidates(
         offer[NODE], offer[MOVE], offer[PICK] = node, NO_MOVE, leaf
         if not moves or plan.site <= node < plan.old_end or count - plan.n_own >= MOST_OFFERS:
             continue
-        move = _draw_move(settings.chances, NUDGE, GLIDE, rng)
+        move = _draw_move(settings.chances[plan.attention], NUDGE, GLIDE, rng)
         if move == NO_MOVE:
             continue
-        offered = candidates.leaves[count:]
-        end = count + offer_leaves(
-            move, prior, shared, tree[node], settings.n_particles, settings.step, offered, rng
+        n_offered, candidates.log_ratios[leaf] = offer_leaves(
+            move, settings, memory.trees, tree[node:], candidates.leaves[count:], rng
         )
+        end = count + n_offered
         offer[MOVE], offer[FIRST], offer[END] = move, count, end
         for candidate in range(count, end):
             slot = candidate_slot(work, candidate)
@@ -158,8 +158,8 @@ def update_tree(
     plan.site = plan.old_end = plan.new_end = 0
     move, log_ratio, added = 0, 0.0, (0, 0)
     if moves:
-        move = max(_draw_move(settings.chances, 0, NUDGE, rng), 0)
-        site, size, log_ratio = propose_tree(move, settings, trees.shared, tree, proposal, rng)
+        move = max(_draw_move(settings.chances[plan.attention], 0, NUDGE, rng), 0)
+        site, size, log_ratio = propose_tree(move, settings, trees, tree, proposal, rng)
         added = size - len(tree), _added_slots(settings, tree, proposal[:size])
         out_of_room = size > MAX_NODES or added[0] > trees.spare[0] or added[1] > trees.spare[1]
         counts[move, TRIED] += site != NO_SITE

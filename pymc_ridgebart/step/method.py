@@ -21,6 +21,7 @@ from pymc_ridgebart.model.compat import ChainAwareStep, Run, current_run
 from pymc_ridgebart.model.distribution import is_forest
 from pymc_ridgebart.sampler.chain import ForestChain
 from pymc_ridgebart.sampler.moves.catalogue import (
+    ALONE,
     GLIDE,
     OUT_OF_ROOM,
     WEIGHTS,
@@ -206,7 +207,7 @@ class PGRidgeBART(ChainAwareStep):
             prior.description, len(positions), int(positions.max()) + 1, self.sweeps
         )
         chances = move_chances(self._moves, prior.description.n_smooth > 0, schedule.group_size > 1)
-        schedule.glide_rate *= chances[GLIDE]
+        schedule.glide_rate *= chances[ALONE, GLIDE]
         settings = chances, self.num_particles, self.threads or free_cores(), schedule.group_size
         chains = [
             ForestChain(prior, output, forest, rows, positions, *settings)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pymc_ridgebart.sampler.chain import ForestChain
-from pymc_ridgebart.sampler.moves.catalogue import ACCEPTED, GLIDE, NUDGE, TRIED, WEIGHTS
+from pymc_ridgebart.sampler.moves.catalogue import ACCEPTED, ALONE, GLIDE, NUDGE, TRIED, WEIGHTS
 from pymc_ridgebart.step.density import Density
 from pymc_ridgebart.step.health import Health
 from pymc_ridgebart.step.kinks import KinkFinder, Kinks
@@ -63,7 +63,11 @@ class OutputSampler:
     def needs_true_gradient(self) -> bool:
         """Whether the stand-in is too poor to move all outer weights at once."""
         is_poor = not self._is_exact and self._size < self.chain.n_trees
-        return is_poor and self.chain.settings.chances[WEIGHTS] > 0 and self._density.has_gradient
+        return (
+            is_poor
+            and self.chain.settings.chances[ALONE, WEIGHTS] > 0
+            and self._density.has_gradient
+        )
 
     def forget_density(self) -> None:
         """Note that something else has moved the fit."""

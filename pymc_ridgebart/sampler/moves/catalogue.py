@@ -17,21 +17,22 @@ NO_MOVE = -1
 TRIED, ACCEPTED, OUT_OF_ROOM = range(3)
 
 OPTIONAL_MOVES = ("inherit", *MOVES[CHANGE:])
-# For single trees, and in groups. Grow and prune each have a weight of 1. Draws from the prior are
-# seldom accepted, unless a group can make up for them.
+# The attention that a tree gets: it is updated alone, or in a group as idle or as busy.
+ALONE, IDLE, BUSY = range(3)
+# By attention. Only an idle tree often accepts a draw from the prior.
 _WEIGHTS = {
-    "change": (0.05, 0.05),
-    "rule": (0.5, 0.6),
-    "shift": (2.0, 1.7),
-    "regrow": (0.05, 1.0),
-    "nudge": (1.0, 1.0),
-    "redraw": (0.03, 0.5),
-    "particles": (0.03, 0.02),
-    "glide": (1.0, 1.0),
-    "labels": (0.2, 0.5),  # The probability before each run of a tree, and again after it.
-    "weights": (0.0, 1.0),
+    "grow": (1.0, 0.15, 1.0),  # And prune, with or without inheritance.
+    "change": (0.05, 0.01, 0.02),
+    "rule": (0.5, 0.15, 0.5),
+    "shift": (2.0, 0.1, 2.0),
+    "regrow": (0.05, 2.0, 0.05),
+    "nudge": (1.0, 0.1, 1.0),
+    "redraw": (0.03, 0.5, 0.3),
+    "particles": (0.03, 0.01, 0.01),
 }
-_INHERITED = 0.9, 0.67
+_INHERITED = 0.9, 0.5, 0.75
+# The probability before each run of a tree, and again after it: for single trees, and in groups.
+_LABEL_CHANCES = 0.2, 0.5
 
 
 def checked_moves(moves: str | Sequence[str]) -> frozenset[str]:
@@ -48,17 +49,25 @@ def checked_moves(moves: str | Sequence[str]) -> frozenset[str]:
     return frozenset(names)
 
 
-def move_chances(chosen: frozenset[str], has_ridges: bool, in_groups: bool = False) -> np.ndarray:
-    """Return each move's probability. A move and its reverse are always equally likely."""
-    if not has_ridges:
-        chosen -= {"inherit", "change", *LEAF_MOVES, "glide"}
-    weights = {name: _WEIGHTS.get(name, (0, 0))[in_groups] * (name in chosen) for name in MOVES}
-    inherited = _INHERITED[in_groups] * ("inherit" in chosen)
-    weights["grow"] = weights["prune"] = 1 - inherited
+def _update_chances(chosen: frozenset[str], attention: int) -> np.ndarray:
+    weights = {name: _WEIGHTS[name][attention] for name in (chosen | {"grow"}) & set(_WEIGHTS)}
+    inherited = weights["grow"] * _INHERITED[attention] * ("inherit" in chosen)
+    weights["grow"] = weights["prune"] = weights["grow"] - inherited
     weights["inherit_grow"] = weights["inherit_prune"] = inherited
     if "change" in chosen and not chosen & set(LEAF_MOVES):
-        weights["change"] = 1.0
-    chances = np.array(list(weights.values()))
-    for group in (chances[:NUDGE], chances[NUDGE:GLIDE]):
-        group /= group.sum() or 1
+        weights["change"] = _WEIGHTS["grow"][attention]
+    chances = np.array([weights.get(name, 0.0) for name in MOVES])
+    for kind in (chances[:NUDGE], chances[NUDGE:GLIDE]):
+        kind /= kind.sum() or 1
+    return chances
+
+
+def move_chances(chosen: frozenset[str], has_ridges: bool, in_groups: bool = False) -> np.ndarray:
+    """Return (attention, move) probabilities. A move and its reverse are always equally likely."""
+    if not has_ridges:
+        chosen -= {"inherit", "change", *LEAF_MOVES, "glide"}
+    chances = np.stack([_update_chances(chosen, attention) for attention in (ALONE, IDLE, BUSY)])
+    chances[:, GLIDE] = "glide" in chosen
+    chances[:, LABELS] = _LABEL_CHANCES[in_groups] * ("labels" in chosen)
+    chances[:, WEIGHTS] = in_groups and "weights" in chosen
     return chances

@@ -6,7 +6,6 @@ from pymc_ridgebart.compute.compiled import inner
 from pymc_ridgebart.forest.nodes import (
     copy_nodes,
 )
-from pymc_ridgebart.prior.ridges import RidgePrior
 from pymc_ridgebart.sampler.moves.catalogue import (
     CHANGE,
     GROW,
@@ -28,25 +27,26 @@ from pymc_ridgebart.sampler.moves.regrow import regrow
 from pymc_ridgebart.sampler.moves.rule import redraw_rule
 from pymc_ridgebart.sampler.moves.shift import shift_cut
 from pymc_ridgebart.sampler.moves.sites import Proposal
-from pymc_ridgebart.sampler.state import Settings
+from pymc_ridgebart.sampler.state import Settings, Trees
 
 
 @inner
 def propose_tree(
     move: int,
     settings: Settings,
-    shared: np.ndarray,
+    trees: Trees,
     tree: np.ndarray,
     proposal: np.ndarray,
     rng: np.random.Generator,
 ) -> Proposal:
     """Try a move. The site is `NO_SITE` if the tree has no place for it."""
+    shared = trees.shared
     if move in (GROW, INHERIT_GROW):
         return grow(move == INHERIT_GROW, settings, shared, tree, proposal, rng)
     if move in (PRUNE, INHERIT_PRUNE):
         return prune(move == INHERIT_PRUNE, settings, shared, tree, proposal, rng)
     if move == REGROW:
-        return regrow(settings, shared, proposal, rng)
+        return regrow(settings, trees, tree, proposal, rng)
     proposal = proposal[: len(tree)]
     copy_nodes(tree, 0, len(tree), proposal, 0)
     if move == CHANGE:
@@ -59,20 +59,22 @@ def propose_tree(
 @inner
 def offer_leaves(
     move: int,
-    prior: RidgePrior,
-    shared: np.ndarray,
+    settings: Settings,
+    trees: Trees,
     leaf: np.ndarray,
-    n_particles: int,
-    step: float,
     offered: np.ndarray,
     rng: np.random.Generator,
-) -> int:
-    """Write a move's candidates for a leaf to the first rows of ``offered``, and count them."""
+) -> tuple[int, float]:
+    """Write to ``offered`` a move's candidates for the node that ``leaf`` starts with.
+
+    Return their number, and the log ratio without the marginal likelihoods.
+    """
+    prior, shared = settings.ridges, trees.shared
     if move == NUDGE:
-        return offer_nudge(prior, shared, leaf, step, offered, rng)
+        return offer_nudge(prior, shared, leaf[0], settings.step, offered, rng), 0.0
     if move == REDRAW:
-        return offer_redraw(prior, shared, offered, rng)
-    return offer_particles(prior, shared, leaf, n_particles, offered, rng)
+        return 1, offer_redraw(settings, trees, leaf, offered, rng)
+    return offer_particles(prior, shared, leaf[0], settings.n_particles, offered, rng), 0.0
 
 
 @inner

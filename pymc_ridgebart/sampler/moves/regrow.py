@@ -1,23 +1,35 @@
 """A whole new tree.
 
-Proposal: a tree from the prior, rules and ridges alike, so only the evidence decides. In a group
-the other trees can stand in for many a tree, and renewing those lets the shared parameters move.
+Proposal: a tree from the prior or its `bold` version, rules and ridges alike. In a group the other
+trees can stand in for many a tree, and renewing those lets the shared parameters move.
 Reverse: the same move.
 """
 
 import numpy as np
 
-from pymc_ridgebart.compute.compiled import pasted
+from pymc_ridgebart.compute.compiled import pasted, plain_flag
 from pymc_ridgebart.forest.nodes import MAX_NODES
 from pymc_ridgebart.prior.trees import draw_tree
+from pymc_ridgebart.sampler.moves.bold import log_excess
 from pymc_ridgebart.sampler.moves.sites import NO_SITE, Proposal
-from pymc_ridgebart.sampler.state import Settings
+from pymc_ridgebart.sampler.state import Settings, Trees
 
 
 @pasted
 def regrow(
-    settings: Settings, shared: np.ndarray, proposal: np.ndarray, rng: np.random.Generator
+    settings: Settings,
+    trees: Trees,
+    tree: np.ndarray,
+    proposal: np.ndarray,
+    rng: np.random.Generator,
 ) -> Proposal:
     """Draw the tree. One that no tree has room for lies outside the truncated prior."""
-    size = draw_tree(settings.rules, settings.ridges, shared, proposal[:MAX_NODES], rng)
-    return (0 if size else NO_SITE), size, 0.0
+    bold, room = settings.bold, proposal[:MAX_NODES]
+    if bold.share > 0 and rng.random() < bold.share:
+        size = draw_tree(bold.rules, bold.ridges, trees.bold, room, rng)
+    else:
+        size = draw_tree(settings.rules, settings.ridges, trees.shared, room, rng)
+    priors = settings.rules, settings.ridges, bold, trees.shared, trees.bold
+    log_ratio = log_excess(*priors, tree, plain_flag(True))
+    log_ratio -= log_excess(*priors, proposal[:size], plain_flag(True))
+    return (0 if size else NO_SITE), size, log_ratio

@@ -32,6 +32,7 @@ from pymc_ridgebart.prior.shared import (
     log_gamma_draw,
     share_shapes,
 )
+from pymc_ridgebart.sampler.moves.bold import embolden
 from pymc_ridgebart.sampler.state import Settings, Trees
 
 _CONCENTRATION_STEP = 0.5
@@ -119,6 +120,7 @@ def update_shared(
             shared[field] = draw_share(shapes, tally[0, field], tally[1, field], rng)
     if prior.learns_columns and not settings.holds_columns:
         _update_probabilities(settings, trees, rng)
+    embolden(settings.ridges, shared, trees.bold)
     if prior.largest_factor > 0 and has_weights and squares > 0:
         # Propose tau as if its logarithm had a flat prior, and accept by the prior that it has.
         factor = (
