@@ -81,8 +81,6 @@ class ForestChain:
     ----------
     values
         The function at the training rows.
-    row_weights
-        The Gaussian's, in units of the scale.
     counts
         By move, since the caller last cleared it: tried, accepted, and refused for want of room.
     """
@@ -150,7 +148,6 @@ class ForestChain:
 
     def set_likelihood(self, anchor: np.ndarray, slope: np.ndarray, weight: np.ndarray) -> None:
         """Use the Gaussian whose log has this slope, and curvature ``-weight``, at ``anchor``."""
-        self.row_weights = weight * self.scale**2
         targets = self._work.weight.reshape(-1), self._memory.level.reshape(-1)
         _from_model_rows(anchor, slope, weight, self._positions, self.loc, self.scale, *targets)
 

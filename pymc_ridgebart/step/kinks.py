@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pymc_ridgebart.step.density import Density
+from pymc_ridgebart.step.secant import Gaussian
 
 _SEARCHED = 1e3  # On either side of the function's centre, in units of its scale.
 _HALVINGS = 40
@@ -24,17 +25,22 @@ class Kinks:
     tilt: np.ndarray
     steepness: np.ndarray
 
-    def _heights(self, values: np.ndarray) -> np.ndarray:
+    def heights(self, values: np.ndarray) -> np.ndarray:
+        """Return ``steepness * |r|``, with the kink rounded off."""
         return np.hypot(self.steepness * (values - self.positions), _ROUNDED)
 
-    def draw_precisions(self, values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Draw each row's precision, in units of its squared steepness."""
-        return rng.wald(1 / self._heights(values), 1.0)
 
-    def log_conditional(self, precisions: np.ndarray, values: np.ndarray) -> float:
-        """Return the part of that draw's log density that depends on the fit."""
-        heights = self._heights(values)
-        return float(np.sum(heights * (1 - precisions * heights / 2)))
+class Precisions:
+    """One draw of the rows' precisions given the fit, in units of their squared steepness."""
+
+    def __init__(self, kinks: Kinks, values: np.ndarray, rng: np.random.Generator) -> None:
+        self._kinks, self._drawn = kinks, rng.wald(1 / kinks.heights(values), 1.0)
+        self.gaussian = Gaussian(kinks.positions, kinks.tilt, self._drawn * kinks.steepness**2)
+
+    def log_joint(self, density: Density, fit: np.ndarray, output: int) -> float:
+        """Return the log density of a fit and of this draw, up to a constant."""
+        heights = self._kinks.heights(fit[output])
+        return density(fit) + float(np.sum(heights * (1 - self._drawn * heights / 2)))
 
 
 class KinkFinder:
@@ -74,7 +80,9 @@ class KinkFinder:
         kinks = self._around((low + high) / 2)
         return kinks if np.allclose(kinks.steepness, (before - after) / 2, 1e-6, 0) else None
 
-    def follow(self, kinks: Kinks) -> Kinks | None:
+    def follow(self, kinks: Kinks | None) -> Kinks | None:
         """Return the kinks after other variables have moved, which seldom moves them."""
+        if kinks is None:
+            return self.search()
         moved = self._around(kinks.positions)
         return moved if np.array_equal(moved.steepness > 0, kinks.steepness > 0) else self.search()

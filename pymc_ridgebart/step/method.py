@@ -193,7 +193,8 @@ class PGRidgeBART(ChainAwareStep):
         if not any(sampler.needs_true_gradient for sampler in self._samplers):
             return
         chains = [sampler.chain for sampler in self._samplers]
-        accepted = self._weight_moves.run(chains, self._density, self._fit, tune, self.rng)
+        weights = [sampler.stand_in.fitted.weight for sampler in self._samplers]
+        accepted = self._weight_moves.run(chains, weights, self._density, self._fit, tune, self.rng)
         chains[0].counts[WEIGHTS, :OUT_OF_ROOM] += 1, accepted
         for sampler in self._samplers:
             sampler.forget_density()

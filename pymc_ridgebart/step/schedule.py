@@ -23,6 +23,8 @@ _LEAST_GROUP, _MOST_GROUP = 8, 200
 _MOST_GROUPED_ROWS = 20_000  # Beyond, features leave the cache, and single trees mix as well.
 _BLOCK_OVERHEAD, _DENSITY_COST = 40_000, 25
 _SPARSE_SLOPES = 3
+# Blocks below this share of a group give way to a tether. A weak one only adds noise.
+_TETHERED_SHARE, _WEAKEST_TETHER = 0.25, 1.0
 _GLIDE_SWEEPS = 5  # The cost of a glide.
 _GLIDES_PER_SLOPE, _MOST_GLIDES = 0.1, 0.5  # Per sweep. One slope hardly needs them, and five do.
 # Burn-in takes far less work than chains need to agree: of the sweeps, by prior.
@@ -111,6 +113,18 @@ class Schedule:
         # Unless it is certain to pass, a block is no longer than those that tuning has tried.
         longest = min(self.sweeps(size, tune=not is_exact), _MOST_SWEEPS)
         return self._n_trees * min(whole // self._n_trees, longest)
+
+    def tether(self, size: float, smallest_settled: float) -> float:
+        """Return the strength of the tether that lets a whole group be a block, or 0 for none."""
+        if smallest_settled >= _TETHERED_SHARE * self.group_size:
+            return 0.0
+        return max(self.group_size / size - 1, _WEAKEST_TETHER)
+
+    def moves_weights(self, size: float, is_exact: bool) -> bool:
+        """Tell whether the weights move is needed, or at least is cheap beside the sweeps."""
+        return not is_exact and (
+            size < self._n_trees or 2 * _TINY_ROWS <= self._n_rows <= _FEW_ROWS
+        )
 
     def adds_small_blocks(self, block_size: int, is_exact: bool) -> bool:
         """Tell whether a draw of large blocks is followed by a sweep in small ones."""

@@ -1,75 +1,99 @@
-"""The Gaussian likelihood that stands in for the true one while trees are updated."""
+"""The Gaussian likelihood that stands in for the true one while an output's trees are updated."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from pymc_ridgebart.compute.compiled import entry
+from pymc_ridgebart.sampler.chain import ForestChain
 from pymc_ridgebart.step.density import Density
-
-_SHRINKAGES = (1.0, 0.25, 0.05, 1e-3)
-_DIFFERENCE_STEP = 0.05
-# In units of the output's scale. The floor is far below the prior's precision, and the ceiling
-# keeps sums over rows finite in float32.
-_LEAST_WEIGHT, _MOST_WEIGHT = 1e-12, 1e20
+from pymc_ridgebart.step.kinks import KinkFinder, Kinks, Precisions
+from pymc_ridgebart.step.secant import Anchor, Gaussian, fit_gaussian
+from pymc_ridgebart.step.tether import Tether
 
 
-class Anchor(NamedTuple):
-    """Where the stand-in is fitted.
+class StandIn:
+    """Chooses, fits and draws one output's stand-in. ``fit`` is always that of all outputs.
 
     Attributes
     ----------
-    centre, spread
-        Per row: the gradient is read at ``centre ± spread``.
-    reach
-        How far from the centre the stand-in may pull a row. It is finite only in early tuning.
+    fitted
+        The Gaussian at the anchor, which kinks do without.
+    is_relative, reference
+        Whether the density reads only the outputs' differences, and what the anchor is added to.
     """
 
-    centre: np.ndarray
-    spread: np.ndarray
-    reach: float
+    def __init__(self, output: int, n_rows: int) -> None:
+        self._output, self._expects_kinks = output, False
+        self._kinks: Kinks | None = None
+        self._fitted_at: Anchor | None = None
+        self._auxiliary: Precisions | Tether | None = None
+        self._given: Gaussian | None = None
+        self.fitted = Gaussian(*np.zeros((3, n_rows)))
+        self.is_relative = False
+        self.reference: np.ndarray | float = 0.0
 
+    @property
+    def has_kinks(self) -> bool:
+        """Whether the likelihood is an exact mixture of Gaussians."""
+        return self._kinks is not None
 
-@entry
-def _secant(
-    above: np.ndarray,
-    below: np.ndarray,
-    spread: np.ndarray,
-    reach: float,
-    scale: float,
-    slopes: np.ndarray,
-    weights: np.ndarray,
-) -> None:
-    steepest = _MOST_WEIGHT / scale
-    for row in range(len(spread)):
-        slope = (above[row] + below[row]) / 2
-        weight = (below[row] - above[row]) / (2 * spread[row])
-        if not (abs(slope) < steepest and weight < steepest / scale):
-            # A row too steep for float32 keeps its direction, and one with a NaN is left flat.
-            slope = 0.0 if math.isnan(slope) else min(max(slope, -steepest), steepest)
-            weight = abs(slope) / scale
-        slopes[row] = slope
-        weights[row] = max(weight, abs(slope) / reach, _LEAST_WEIGHT / scale**2)
+    def examine(self, density: Density, fit: np.ndarray, chain: ForestChain) -> None:
+        """Find the density's form. Only tuning may do this."""
+        if len(fit) > 1:
+            shift = chain.scale * np.linspace(0.1, 0.2, fit.shape[1])
+            self.is_relative = math.isclose(density(fit + shift), density(fit), rel_tol=1e-10)
+        if density.has_gradient:
+            self._kinks = KinkFinder(density, fit, self._output, chain.loc, chain.scale).search()
+            self._expects_kinks = self.has_kinks
 
+    def forget(self, density: Density) -> None:
+        """Note that the chain is new, and that the other variables may be too."""
+        self._given = None
+        if density.has_gradient:  # Without one, it could not be fitted again as it was.
+            self._fitted_at = None
 
-def fit_stand_in(
-    density: Density, fit: np.ndarray, output: int, anchor: Anchor, scale: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the slope at the anchor, and the weight, of each row's Gaussian.
+    def follow(
+        self, density: Density, fit: np.ndarray, chain: ForestChain, anchor: Anchor, changed: bool
+    ) -> None:
+        """Fit again if the anchor is new, or if anything else has ``changed``."""
+        if self.is_relative:  # As under a softmax, where the outputs drift together.
+            self.reference = np.logaddexp.reduce(np.delete(fit, self._output, 0))
+        # Finite differences are too slow to repeat whenever another variable moves.
+        if anchor is self._fitted_at and not (changed and density.has_gradient):
+            return
+        self._fitted_at = anchor
+        if self._expects_kinks:
+            finder = KinkFinder(density, fit, self._output, chain.loc, chain.scale)
+            self._kinks = finder.follow(self._kinks)
+        if not self.has_kinks:
+            anchor = anchor._replace(centre=anchor.centre + self.reference)
+            self.fitted = fit_gaussian(density, fit, self._output, anchor, chain.scale)
 
-    A Gaussian likelihood is recovered exactly. For any other, a poor stand-in costs acceptance
-    but never exactness.
-    """
-    slope, weight = np.zeros((2, fit.shape[1]))
-    probe = fit.copy()  # The other outputs stay where they are. This one's state is never read.
-    for shrinkage in _SHRINKAGES:  # Close in on the centre if the density ends within the spread.
-        spread = anchor.spread * shrinkage
-        np.add(anchor.centre, spread, out=probe[output])
-        above = density.gradient(probe, output, spread, -_DIFFERENCE_STEP)
-        np.subtract(anchor.centre, spread, out=probe[output])
-        below = None if above is None else density.gradient(probe, output, spread, _DIFFERENCE_STEP)
-        if above is not None and below is not None:
-            _secant(above, below, spread, anchor.reach, scale, slope, weight)
-            break
-    return slope, weight
+    def draw(
+        self,
+        density: Density,
+        fit: np.ndarray,
+        chain: ForestChain,
+        tether: float,
+        rng: np.random.Generator,
+    ) -> bool:
+        """Give the chain its Gaussian for one block. Return whether `log_target` has changed."""
+        before, values = self._auxiliary, fit[self._output]
+        if self._kinks:
+            self._auxiliary = Precisions(self._kinks, values, rng)
+        elif tether:
+            gradient = density.with_gradient(fit)[1][self._output]
+            self._auxiliary = Tether(self.fitted, tether, values, gradient, rng)
+        else:
+            self._auxiliary = None
+        gaussian = self._auxiliary.gaussian if self._auxiliary else self.fitted
+        if gaussian is not self._given:
+            chain.set_likelihood(*gaussian)
+            self._given = gaussian
+        return self._auxiliary is not before
+
+    def log_target(self, density: Density, fit: np.ndarray) -> float:
+        """Return the true log density, with that of any auxiliary variables."""
+        if self._auxiliary:
+            return self._auxiliary.log_joint(density, fit, self._output)
+        return density(fit)

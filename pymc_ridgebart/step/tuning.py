@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from pymc_ridgebart.step.stand_in import Anchor
+from pymc_ridgebart.step.secant import Anchor
 
 LEAST_TUNING = 100
 _FOLLOWING = 50
@@ -38,6 +38,8 @@ class Tuner:
         The typical length of a leapfrog step.
     is_exact
         Whether the stand-in has matched the true density since the anchor was first frozen.
+    smallest_settled
+        The smallest block size with which a frozen anchor's window has ended.
     """
 
     def __init__(self, values: np.ndarray, scale: float, largest_block: int) -> None:
@@ -48,7 +50,7 @@ class Tuner:
         self._follow(values)
 
     def _follow(self, values: np.ndarray) -> None:
-        self.age, self.block_size = 0, 1.0
+        self.age, self.block_size, self.smallest_settled = 0, 1.0, math.inf
         self._fresh_until, self._settled_size = 0.0, 1.0
         self._next_window, self._blocks, self._recent = float(_FOLLOWING), 0, 1.0
         self._set_anchor(values.copy(), self._scale)
@@ -102,6 +104,8 @@ class Tuner:
             self._restarts += 1  # The chain had not arrived when the anchor stopped.
             self._follow(values)
         elif self.age >= self._next_window:
+            if self.age > _FOLLOWING:
+                self.smallest_settled = min(self.smallest_settled, self.block_size)
             self._next_window *= _WINDOW_GROWTH
             self._fresh_until, self._settled_size = _FRESH * self.age, self.block_size
             self._set_anchor(self._mean.copy(), math.inf)

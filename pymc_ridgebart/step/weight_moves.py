@@ -41,7 +41,7 @@ class _Line:
 
     def whitening(self, weight: np.ndarray) -> np.ndarray:
         """Return the inverse of the Cholesky factor of the weights' typical precision."""
-        weighted = self.features * np.sqrt(weight, dtype=np.float32)
+        weighted = self.features * np.sqrt(weight * self.chain.scale**2, dtype=np.float32)
         precision = (weighted @ weighted.T).astype(float)
         precision[np.diag_indices_from(precision)] *= 1 + 1e-4  # Against rounding in float32.
         identity = np.eye(len(precision))
@@ -59,18 +59,20 @@ class WeightMoves:
     def run(
         self,
         chains: Sequence[ForestChain],
+        weights: Sequence[np.ndarray],
         density: Density,
         fit: np.ndarray,
         tune: bool,
         rng: np.random.Generator,
     ) -> bool:
-        """Move the chains and ``fit``. Return whether the leapfrog steps were accepted."""
+        """Move the chains and ``fit``. Return whether the leapfrog steps were accepted.
+
+        ``weights`` are those of the chains' stand-ins, and only tuning reads them.
+        """
         if tune or not self._tuned:
             self._tuned += 1
-            weights = np.stack([chain.row_weights for chain in chains])
-            self._weights = self._weights + (weights - self._weights) / (
-                1 + 0.1 * (self._tuned - 1)
-            )
+            rate = 1 / (1 + 0.1 * (self._tuned - 1))
+            self._weights = self._weights + rate * (np.stack(weights) - self._weights)
         # Threads would gain nothing at this size, and their sums would depend on their number.
         with _libraries().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
             lines = [_Line(chain) for chain in chains]
