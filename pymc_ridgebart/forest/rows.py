@@ -69,19 +69,24 @@ def _scaled(values: np.ndarray, column: Column) -> np.ndarray:
     return np.clip((values - column.centre) / column.scale, -_FARTHEST, _FARTHEST)
 
 
+def _levelled(values: np.ndarray, column: Column) -> np.ndarray:
+    scaled, (centre, scale) = _scaled(values, column), column.ridge_frame
+    inside = np.clip(scaled, -1, 1)
+    return (inside - centre) / scale + _MARGIN * np.tanh((scaled - inside) / (scale * _MARGIN))
+
+
 def _ridge_inputs(description: Description, z: np.ndarray) -> np.ndarray:
     """Return Z as (column, row). Adaptive ridges level off beyond its range, but waves go on."""
-    plain, levelled = np.zeros((2, max(description.n_smooth, 1), len(z)), np.float32)
-    for position, column in enumerate(description.z.columns[: description.n_smooth]):
-        scaled, (centre, scale) = _scaled(z[:, position], column), column.ridge_frame
-        plain[position] = np.clip((scaled - centre) / scale, -_FARTHEST, _FARTHEST)
-        inside = np.clip(scaled, -1, 1)
-        if description.adaptive:
-            beyond = _MARGIN * np.tanh((scaled - inside) / (scale * _MARGIN))
-            levelled[position] = (inside - centre) / scale + beyond
-    if not description.adaptive or np.array_equal(plain, levelled):
+    columns = description.z.columns[: description.n_smooth]
+    plain = np.zeros((max(len(columns), 1), len(z)), np.float32)
+    for position, column in enumerate(columns):
+        centre, scale = column.ridge_frame
+        framed = (_scaled(z[:, position], column) - centre) / scale
+        plain[position] = np.clip(framed, -_FARTHEST, _FARTHEST)
+    if not (description.adaptive and columns):
         return plain
-    return np.concatenate([levelled, plain])
+    levelled = np.array([_levelled(*pair) for pair in zip(z.T, columns, strict=False)], np.float32)
+    return plain if np.array_equal(plain, levelled) else np.concatenate([levelled, plain])
 
 
 def _inputs(description: Description, x: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, ...]:
