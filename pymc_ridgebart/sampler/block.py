@@ -56,6 +56,7 @@ def _update_run(
     members = visits[:n_trees]
     plan, together = work.plan[0], len(visits) > 1
     plan.is_joint, plan.attention = work.rows.is_soft or together, ALONE
+    tau = settings.tau * trees.shared[TAU_FACTOR]
     open_group(memory.group, work)
     # Several trees all join beforehand, and a single one in the pass of its own update.
     for turn in range(-len(members) * together, len(visits)):
@@ -63,7 +64,7 @@ def _update_run(
         if turn > 0 and settings.learns_shared and rng.random() * n_trees < 1:
             update_shared(settings, trees, plain_flag(False), rng)
         if together and turn >= 0:
-            n_leaves, tau = (trees.sizes[index] + 1) // 2, settings.tau * trees.shared[TAU_FACTOR]
+            n_leaves = (trees.sizes[index] + 1) // 2
             evidence = own_evidence(memory.group, index, n_leaves, tau, work)
             plan.attention = draw_attention(evidence, rng)
             n_updates = BUSY_UPDATES if plan.attention == BUSY else 1
@@ -71,7 +72,7 @@ def _update_run(
             update_tree(settings, memory, index, turn < 0 or not together, turn >= 0, power, rng)
     narrowing = 0.0
     if work.plan[0].is_joint:
-        narrowing = draw_group_weights(memory.group, trees, members, work, rng)
+        narrowing = draw_group_weights(memory.group, trees, members, tau, work, rng)
     list_trees(trees, members, work)
     return narrowing
 

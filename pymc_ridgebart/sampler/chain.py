@@ -119,7 +119,7 @@ class ForestChain:
             holds_columns=False,
         )
         self._memory = allocate(prior, forest, rows, n_particles, group_size)
-        self._group_size = group_size
+        self._group_size, self._most_ridges = group_size, prior.max_leaves * description.n_ridges
         self._work, self.counts = self._memory.work, self._memory.counts
         n_threads = min(n_threads, len(self._work.sums) // _SEGMENTS_PER_THREAD)
         self._team = [self._work, *(for_helper(self._work) for _ in range(1, n_threads))]
@@ -207,7 +207,7 @@ class ForestChain:
             What the log likelihood must gain for the move to be certain.
         """
         if self._glide is None:  # Large forests never glide, and should not pay for the room.
-            self._glide = forces.empty_glide(int(self._work.plan["first_slot"][0]), self._work)
+            self._glide = forces.empty_glide(self._most_ridges, self._work)
         self._visited = self._memory.trees.indices
         arguments = self.settings, self._memory, self._glide, float(step), lend(rng)
         return self._run(glide_block, arguments)

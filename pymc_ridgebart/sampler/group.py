@@ -6,6 +6,7 @@ make up for it, which is what lets chains mix under a strong signal.
 Each leaf's feature has a slot. The group keeps the Cholesky factor R of the outer weights'
 precision by slot, so that no column moves when leaves come and go: ``order`` says in which order
 its rows are triangular. Slot 0 is no leaf's, and its column holds inv(R') times the moments.
+A third of the leaves are zero at every row. They give their slots up, which keeps R small.
 """
 
 import math
@@ -19,7 +20,7 @@ from pymc_ridgebart.sampler.conjugate import log_evidence, lower_entry
 from pymc_ridgebart.sampler.passes import candidate_slot
 from pymc_ridgebart.sampler.state import Group, Pass, Trees
 
-_MOMENTS = 0
+_MOMENTS, _BLANK = 0, -1
 # Products are summed in float32, so where the data outweigh the prior by more than this allows,
 # rounding could make the precision indefinite. Such a leaf's prior is narrowed while it is in the
 # group, and the block's acceptance undoes that.
@@ -48,6 +49,11 @@ def _clear_row(factor: np.ndarray, row: int, work: Pass) -> None:
 
 
 @inline
+def _is_blank(work: Pass, candidate: int) -> bool:
+    return work.sums[0, candidate, 0] == 0 and work.sums[0, candidate, 1] == 0
+
+
+@inline
 def open_group(group: Group, work: Pass) -> None:
     """Start with no tree in the group."""
     plan = work.plan[0]
@@ -68,6 +74,9 @@ def assign_slots(group: Group, index: int, work: Pass) -> None:
         while group.in_use[slot]:
             slot += 1
         work.slots[candidate], group.in_use[slot] = slot, True
+        if slot > plan.last_slot and slot % LANES == 0:  # The rows grow by a vector.
+            for row in work.order[: plan.n_kept]:
+                store(group.factor, (row, slot // LANES), 0.0)
         plan.last_slot = max(plan.last_slot, slot)
 
 
@@ -97,11 +106,13 @@ def own_evidence(group: Group, index: int, n_leaves: int, tau: float, work: Pass
     """Return a member's log marginal likelihood given the others, and put its leaves last."""
     slots, evidence = group.leaf_slots[index, :n_leaves], 0.0
     for slot in slots:
-        _take_out(group.factor, slot, work)
-        work.plan[0].n_kept += 1
+        if slot != _BLANK:
+            _take_out(group.factor, slot, work)
+            work.plan[0].n_kept += 1
     for slot in slots:
-        evidence += _get(group.factor, slot, _MOMENTS) ** 2 / 2
-        evidence -= math.log(_get(group.factor, slot, slot) * tau)
+        if slot != _BLANK:
+            evidence += _get(group.factor, slot, _MOMENTS) ** 2 / 2
+            evidence -= math.log(_get(group.factor, slot, slot) * tau)
     return evidence
 
 
@@ -169,7 +180,8 @@ def condition(group: Group, power: float, tau: float, work: Pass) -> None:
     """Set ``group.local`` to the candidates' statistics given the group's other trees."""
     plan, factor, local, slots = work.plan[0], group.factor, group.local, work.slots
     for own in range(plan.first_new - 1, -1, -1):
-        _take_out(factor, slots[own], work)
+        if slots[own] != _BLANK:
+            _take_out(factor, slots[own], work)
     _gather_rows(group, power, tau, work)
     _eliminate(factor, work)
     if plan.first_new == 0:
@@ -177,12 +189,15 @@ def condition(group: Group, power: float, tau: float, work: Pass) -> None:
     for candidate in range(plan.n_candidates):
         for other in range(-1, candidate + 1):
             column = slots[other] if other >= 0 else _MOMENTS
-            if candidate >= plan.first_new:
+            if _BLANK in (column, slots[candidate]):
+                value = 0.0
+            elif candidate >= plan.first_new:
                 value = _get(factor, slots[candidate], column)
             else:
                 value = -1 / (tau * tau) if other == candidate else 0.0
                 for row in slots[: plan.first_new]:
-                    value += _get(factor, row, slots[candidate]) * _get(factor, row, column)
+                    if row != _BLANK:
+                        value += _get(factor, row, slots[candidate]) * _get(factor, row, column)
             local[candidate, other + 1] = value
 
 
@@ -203,24 +218,35 @@ def keep_members(group: Group, index: int, members: np.ndarray, tau: float, work
     """Put a tree back into the group with these candidates as its leaves, and free the others."""
     plan, factor = work.plan[0], group.factor
     joint_evidence(group, members, tau)
-    for slot in work.slots[: plan.n_candidates]:
-        group.in_use[slot] = False
+    for candidate, slot in enumerate(work.slots[: plan.n_candidates]):
+        if slot != _BLANK:
+            group.in_use[slot] = False
+        if candidate >= plan.first_new and _is_blank(work, candidate):
+            work.slots[candidate] = _BLANK
     for position, candidate in enumerate(members):
-        row = work.slots[candidate]
-        group.in_use[row], group.leaf_slots[index, position] = True, row
-        work.order[plan.n_kept] = row
+        row = group.leaf_slots[index, position] = work.slots[candidate]
+        if row == _BLANK:
+            continue
+        group.in_use[row], work.order[plan.n_kept] = True, row
         plan.n_kept += 1
-        for vector in range(factor.shape[1]):
-            store(factor, (row, vector), 0.0)
+        _clear_row(factor, row, work)
         _set(factor, row, _MOMENTS, group.triangle[position])
         for later in range(position, len(members)):
-            value = group.triangle[lower_entry(len(members), later, position)]
-            _set(factor, row, work.slots[members[later]], value)
+            column = work.slots[members[later]]
+            if column != _BLANK:
+                _set(
+                    factor, row, column, group.triangle[lower_entry(len(members), later, position)]
+                )
 
 
 @pasted
 def draw_group_weights(
-    group: Group, trees: Trees, indices: np.ndarray, work: Pass, rng: np.random.Generator
+    group: Group,
+    trees: Trees,
+    indices: np.ndarray,
+    tau: float,
+    work: Pass,
+    rng: np.random.Generator,
 ) -> float:
     """Draw all of the group's outer weights. Return the change in the narrowing's log density."""
     factor, weights = group.factor, plain(_MOMENTS)  # That slot's row is free to hold them.
@@ -240,6 +266,9 @@ def draw_group_weights(
         tree, leaf = trees.nodes[index], 0
         for node in range(trees.sizes[index]):
             if is_leaf(tree, node):
-                tree[node, RIDGES + OUTER] = _get(factor, weights, group.leaf_slots[index, leaf])
+                slot = group.leaf_slots[index, leaf]
+                tree[node, RIDGES + OUTER] = (
+                    tau * rng.standard_normal() if slot == _BLANK else _get(factor, weights, slot)
+                )
                 leaf += 1
     return group.narrowing[_MOMENTS]

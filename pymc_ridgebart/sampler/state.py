@@ -168,7 +168,7 @@ class Group(NamedTuple):
     narrowing
         By slot, the precision added to a leaf's prior; and in slot 0, its energy at the start.
     in_use, leaf_slots
-        By slot, whether it is taken; and by (tree, leaf), the slot.
+        By slot, whether it is taken; and by (tree, leaf), the slot, if the leaf has one.
     local
         (candidate, 1 + candidate): the moments and the lower Gram triangle, given the other trees.
     triangle

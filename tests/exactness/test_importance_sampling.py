@@ -239,7 +239,7 @@ def test_posterior_of_a_softmax():
         pm.Categorical("y", logit_p=2 * mu.T, observed=BINARY)
         step = pmr.PGRidgeBART(sweeps=2)
         idata = sample(3000, tune=300, step=step)
-    assert all(sampler._is_relative for sampler in step._samplers)
+    assert all(sampler.stand_in.is_relative for sampler in step._samplers)
     _assert_weights_moved(idata.sample_stats)
 
     f, summaries, _ = _prior_draws("adaptive")

@@ -30,7 +30,7 @@ class Problem:
         self.prior = prior = model["mu_forest"].owner.op.prior
         rows, self.positions = arrange_rows(prior.description, self.x, self.z)
         chances = move_chances(checked_moves("all"), True)
-        chances[LABELS] = 1.0
+        chances[:, LABELS] = 1.0
         forest = prior.draw_forest(rng)
         self.chain = ForestChain(prior, 0, forest, rows, self.positions, chances, 4, n_threads)
         self.chain.set_likelihood(self.target, np.zeros(n_rows), self.weight)
