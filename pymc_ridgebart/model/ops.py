@@ -1,11 +1,10 @@
 """The PyTensor operations on a forest vector, and the rewrites that make them cheap."""
 
 import uuid
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-import numba
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.compile.sharedvalue import SharedVariable
@@ -13,7 +12,6 @@ from pytensor.gradient import grad_not_implemented
 from pytensor.graph.basic import Apply, Variable
 from pytensor.graph.rewriting.basic import node_rewriter
 from pytensor.graph.traversal import ancestors
-from pytensor.link.numba.dispatch.basic import numba_funcify
 from pytensor.tensor.rewriting.basic import register_specialize
 
 from pymc_ridgebart.forest.evaluation import evaluate
@@ -21,8 +19,8 @@ from pymc_ridgebart.forest.rows import prepare_rows
 from pymc_ridgebart.forest.storage import ForestFormatError, unpack
 from pymc_ridgebart.inputs.encoding import encode_tables
 from pymc_ridgebart.inputs.tables import read_table
-from pymc_ridgebart.model.compat import PortableOp
 from pymc_ridgebart.model.data import as_given, as_plain_tensor
+from pymc_ridgebart.model.python_op import PythonOp
 from pymc_ridgebart.prior.adoption import adopt
 from pymc_ridgebart.prior.forest import ForestPrior
 
@@ -40,23 +38,14 @@ def storage_token(data: Any) -> str | None:
     return vars(data.container).setdefault("ridgebart_token", uuid.uuid4().hex)
 
 
-class _ForestOp(PortableOp):
-    """An Op that is a Python function of arrays, and has no gradient."""
-
-    def compute(self, *inputs: np.ndarray) -> np.ndarray:
-        raise NotImplementedError
-
-    def perform(self, node: Any, inputs: Any, output_storage: Any) -> None:
-        output_storage[0][0] = self.compute(*inputs)
+class _ForestOp(PythonOp):
+    """An Op on a forest, which has no gradient."""
 
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
         return [
             grad_not_implemented(self, position, given, WRONG_SAMPLER)
             for position, given in enumerate(inputs)
         ]
-
-    def __str__(self) -> str:
-        return type(self).__name__
 
 
 class DrawForest(_ForestOp):
@@ -204,20 +193,3 @@ def slice_forest_and_fit(fgraph: Any, node: Apply) -> dict[Any, Any]:
             fit = fit.reshape((*client.op.outputs, -1)) if client.op.outputs else fit
             replacements[client.outputs[0]] = client.outputs[0].type.filter_variable(fit)
     return replacements or {node.outputs[0]: value[: node.op.length]}
-
-
-@numba_funcify.register(_ForestOp)
-def _call_from_numba(op: _ForestOp, node: Apply, **_: Any) -> Callable[..., np.ndarray]:
-    # The work is in compiled kernels already, so the trip through Python needs no warning.
-    result_type = numba.types.Array(numba.float64, node.outputs[0].type.ndim, "C")
-
-    def compute(inputs: tuple[np.ndarray, ...]) -> np.ndarray:
-        return op.compute(*inputs)
-
-    @numba.njit
-    def call(*inputs: np.ndarray) -> np.ndarray:
-        with numba.objmode(result=result_type):
-            result = compute(inputs)
-        return result
-
-    return call

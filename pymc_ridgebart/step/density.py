@@ -17,6 +17,9 @@ from pytensor.graph.traversal import ancestors
 from pymc_ridgebart.model.binding import Binding
 from pymc_ridgebart.model.data import as_plain_tensor, without_dims
 from pymc_ridgebart.model.ops import evaluations
+from pymc_ridgebart.step.softplus import with_fast_softplus
+
+_MANY_ROWS = 10_000  # From here on, a faster softplus repays its compilation.
 
 
 def _without_sigmoid_checks(graph: Variable) -> Variable:
@@ -41,7 +44,8 @@ class Density:
     def __init__(
         self, model: pm.Model, value: Variable, shape: Any, compile_kwargs: dict[str, Any]
     ) -> None:
-        Binding(model, value).check_data()  # One fit is about to stand for every evaluation.
+        binding = Binding(model, value)
+        binding.check_data()  # One fit is about to stand for every evaluation.
         terms = list(map(as_plain_tensor, model.logp(sum=False)))
         uses = evaluations(terms, value)
         terms = [term.sum() for term in terms if not set(uses).isdisjoint(ancestors([term]))]
@@ -65,7 +69,8 @@ class Density:
             with model:
                 return compile_graph([fit, *self._others], outputs, **options)
 
-        self._value = compile_for([total])
+        is_large = binding.n_rows >= _MANY_ROWS
+        self._value = compile_for([with_fast_softplus(total) if is_large else total])
         try:
             gradient = pytensor.grad(total, fit, disconnected_inputs="ignore")
         except (NotImplementedError, NullTypeGradError):
