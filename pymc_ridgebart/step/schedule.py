@@ -6,14 +6,20 @@ one row's share of a hard tree's update without slopes.
 
 import math
 
+import numpy as np
+
 from pymc_ridgebart.forest.description import Description
 
 _MOST_SWEEPS = 16  # In a block too, whose float32 residuals are made afresh at its start.
 _FEW_ROWS = 5000
-# A draw's budget: a constant, and amounts for each of the first rows and for every row. The paper's
-# prior gets about bartz's time, and the adaptive one what its chains need to agree.
-_PAPER_BUDGET, _ADAPTIVE_BUDGET = (500_000, 450, 0), (3_300_000, 2150, 150)
-_TINY_ROWS, _TINY_BUDGET = 100, 10_000  # For each row, so that tiny models stay quick.
+# A draw's budget, by the number of rows. The paper's prior gets about bartz's time. Under the
+# adaptive one, tiny models stay quick, a few hundred rows get what it takes for every row to pass
+# PyMC's checks, and more get up to four times bartz's time.
+_PAPER_BUDGET = {0: 0.5e6, _FEW_ROWS: 2.75e6}
+_ADAPTIVE_BUDGET = {100: 1.2e6, 250: 7e6, 500: 7e6, 1000: 5.2e6, 2500: 5.6e6, _FEW_ROWS: 12e6}
+_ADAPTIVE_BUDGET |= {10**9: 260e9}
+_SMALL_ROWS = range(200, 700)
+_HARD_BUDGET = 2.0  # A factor, where groups must form anew for every sweep.
 _UPDATE_OVERHEAD, _COST_PER_SLOPE, _OVERHEAD_PER_SLOPE = 900, 0.2, 20
 _SOFT_COST = 2.0
 # Of an update in a group: for each of its trees and each row, and for each pair of its trees.
@@ -27,8 +33,8 @@ _SPARSE_SLOPES = 3
 _TETHERED_SHARE, _WEAKEST_TETHER = 0.25, 1.0
 _GLIDE_SWEEPS = 5  # The cost of a glide.
 _GLIDES_PER_SLOPE, _MOST_GLIDES = 0.1, 0.5  # Per sweep. One slope hardly needs them, and five do.
-# Burn-in takes far less work than chains need to agree: of the sweeps, by prior.
-_PAPER_TUNING, _ADAPTIVE_TUNING = 1 / 3, 1 / 6
+# Burn-in takes far less work than chains need to agree: a share of the sweeps.
+_TUNING, _BRIEF_TUNING = 1 / 3, 1 / 6
 
 
 class Schedule:
@@ -54,10 +60,10 @@ class Schedule:
         ridge_cost = _OVERHEAD_PER_SLOPE * n_smooth + n_distinct * (1 + _COST_PER_SLOPE * slopes)
         self._update_cost = _UPDATE_OVERHEAD + description.n_ridges * ridge_cost
         self._update_cost *= _SOFT_COST if description.adaptive else 1
-        constant, early, every = _ADAPTIVE_BUDGET if description.adaptive else _PAPER_BUDGET
-        self._budget = constant + early * min(n_rows, _FEW_ROWS) + every * n_rows
-        self._budget = min(self._budget, _TINY_BUDGET * max(n_rows, _TINY_ROWS))
-        self._tuning_share = _ADAPTIVE_TUNING if description.adaptive else _PAPER_TUNING
+        budgets = _ADAPTIVE_BUDGET if description.adaptive else _PAPER_BUDGET
+        self._budget = float(np.interp(n_rows, list(budgets), list(budgets.values())))
+        is_brief = description.adaptive and n_rows not in _SMALL_ROWS
+        self._tuning_share = _BRIEF_TUNING if is_brief else _TUNING
         self.group_size = 1
         if description.adaptive and n_distinct <= _MOST_GROUPED_ROWS:
             self.group_size = self._affordable_group()
@@ -98,7 +104,11 @@ class Schedule:
         # A group of all trees lasts for the whole block.
         further = first - joining * (group_size == self._n_trees) * (1 - self._n_trees / size)
         further += self.glide_rate * _GLIDE_SWEEPS * sweep_cost
-        sweeps = min(1 + max(round((self._budget - first) / further), 0), _MOST_SWEEPS)
+        is_hard = (
+            size <= self._n_trees and self.group_size > 1 and self._n_rows >= _SMALL_ROWS.start
+        )
+        budget = self._budget * (_HARD_BUDGET if is_hard else 1)
+        sweeps = min(1 + max(round((budget - first) / further), 0), _MOST_SWEEPS)
         return math.ceil(self._share(tune) * sweeps)
 
     def glides(self, size: float, tune: bool) -> float:
@@ -123,7 +133,7 @@ class Schedule:
     def moves_weights(self, size: float, is_exact: bool) -> bool:
         """Tell whether the weights move is needed, or at least is cheap beside the sweeps."""
         return not is_exact and (
-            size < self._n_trees or 2 * _TINY_ROWS <= self._n_rows <= _FEW_ROWS
+            size < self._n_trees or _SMALL_ROWS.start <= self._n_rows <= _FEW_ROWS
         )
 
     def adds_small_blocks(self, block_size: int, is_exact: bool) -> bool:
