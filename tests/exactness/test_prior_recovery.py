@@ -97,7 +97,7 @@ def test_prior_draws(prior):
         ("nested labels", ["labels"]),
         *(("per axis", [move]) for move in OPTIONAL_MOVES if move != "weights"),
         ("adaptive, six labels", ["labels"]),
-        *(("adaptive", [move]) for move in ("inherit", "shift", "regrow", "glide")),
+        *(("adaptive", [move]) for move in ("inherit", "shift", "regrow", "redraw", "glide")),
     ],
     ids=str,
 )
