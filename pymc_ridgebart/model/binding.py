@@ -125,4 +125,4 @@ class Binding:
 
     def read_forests(self, vector: np.ndarray) -> list[Forest]:
         """Unpack a vector that a chain is to go on from."""
-        return unpack(starting_vector(vector, self.prior), self.prior.description)[1]
+        return unpack(starting_vector(vector, self.prior, self.name), self.prior.description)[1]

@@ -75,11 +75,16 @@ class WithFit(Transform):
     ndim_supp = 1
 
     def __init__(
-        self, prior: ForestPrior, evaluation: EvaluateForest, data: list[Any], extent: Extent
+        self,
+        name: str,
+        prior: ForestPrior,
+        evaluation: EvaluateForest,
+        data: list[Any],
+        extent: Extent,
     ) -> None:
         self.evaluation, self.data, self.extent = evaluation, data, extent
         self._drop_fit = DropFit(prior.packer.length, tuple(map(storage_token, data)))
-        self._adopt = AdoptForest(prior)
+        self._adopt = AdoptForest(prior, name)
 
     def forward(self, value: Any, *inputs: Any) -> pt.TensorVariable:
         """Append the fit."""

@@ -51,7 +51,7 @@ class _ForestOp(PythonOp):
 class DrawForest(_ForestOp):
     """The prior draw that a seed gives."""
 
-    __props__ = ("prior",)
+    __props__: tuple[str, ...] = ("prior",)
 
     def __init__(self, prior: ForestPrior) -> None:
         self.prior = prior
@@ -70,17 +70,22 @@ class DrawForest(_ForestOp):
 
 
 class AdoptForest(DrawForest):
-    """A user's starting forest, in the layout of this prior."""
+    """A user's starting forest for the variable of this name, in the layout of this prior."""
+
+    __props__ = ("prior", "owner_name")
+
+    def __init__(self, prior: ForestPrior, owner_name: str) -> None:
+        self.prior, self.owner_name = prior, owner_name
 
     def compute(self, *inputs: np.ndarray) -> np.ndarray:
         """Convert the vector."""
-        return starting_vector(inputs[0], self.prior).copy()
+        return starting_vector(inputs[0], self.prior, self.owner_name).copy()
 
 
-def starting_vector(vector: np.ndarray, prior: ForestPrior) -> np.ndarray:
+def starting_vector(vector: np.ndarray, prior: ForestPrior, name: str) -> np.ndarray:
     """Do `adopt`, and refuse what it cannot convert."""
     cure = (
-        "The starting value of a RidgeBART's forest is not a forest of this model. Start from a "
+        f"The starting value of '{name}_forest' is not a forest of this model. Start from a "
         "whole draw of a model with the same data and options, or leave it out of initvals."
     )
     try:

@@ -296,7 +296,7 @@ def RidgeBART(
     evaluation = EvaluateForest(outputs, names)
     keep_exact(data, model)
     extent = Extent(description, x_for_rules, z, checked.column_weights * (X is not None))
-    transform = WithFit(forest_prior, evaluation, data, extent)
+    transform = WithFit(name, forest_prior, evaluation, data, extent)
     forest = model.register_rv(
         ForestRV.from_prior(forest_prior), f"{name}_forest", default_transform=transform
     )
