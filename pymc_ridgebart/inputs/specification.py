@@ -127,12 +127,21 @@ def _column_weights(split_prior: Any, names: list[str]) -> np.ndarray:
     return weights
 
 
-def prior_options(description: Description, n_rows: int, **given: Any) -> PriorOptions:
-    """Check the prior's options and the forest's size."""
-    alpha = options.real_number(
-        "alpha", given["alpha"], "from 0 to below 1", lambda value: 0 <= value < 1
-    )
-    beta = options.real_number("beta", given["beta"], "of 0 or more", lambda value: value >= 0)
+def prior_options(
+    description: Description,
+    n_rows: int,
+    *,
+    alpha: Any,
+    beta: Any,
+    ridges: dict[str, Any],
+    split_prior: Any,
+    max_leaves: Any,
+    largest_factor: float,
+    x_is_z: bool,
+) -> PriorOptions:
+    """Check the prior's options and the forest's size. ``ridges`` is from `choose_prior`."""
+    alpha = options.real_number("alpha", alpha, "from 0 to below 1", lambda value: 0 <= value < 1)
+    beta = options.real_number("beta", beta, "of 0 or more", lambda value: value >= 0)
     if expected_leaves(alpha, beta) > _MOST_EXPECTED_LEAVES:
         raise ValueError(
             f"alpha={alpha} and beta={beta} make trees of more than {_MOST_EXPECTED_LEAVES} "
@@ -145,7 +154,7 @@ def prior_options(description: Description, n_rows: int, **given: Any) -> PriorO
             "of their own."
         )
     n_trees, n_outputs = description.n_trees, description.n_outputs
-    if (max_leaves := given["max_leaves"]) is None:
+    if max_leaves is None:
         max_leaves = default_max_leaves(n_trees, n_rows, alpha, beta)
     max_leaves = options.whole_number("max_leaves", max_leaves, n_trees, n_trees * MAX_LEAVES)
     stored, row_trees = (
@@ -165,14 +174,14 @@ def prior_options(description: Description, n_rows: int, **given: Any) -> PriorO
     return PriorOptions(
         alpha=alpha,
         beta=beta,
-        nu=options.real_number("nu", given["nu"], "of 1 or more", lambda value: value >= 1),
+        nu=options.real_number("nu", ridges["nu"], "of 1 or more", lambda value: value >= 1),
         lam=options.real_number(
-            "lam", given["lam"], "from 1e-6 to 1e6", lambda value: 1e-6 <= value <= 1e6
+            "lam", ridges["lam"], "from 1e-6 to 1e6", lambda value: 1e-6 <= value <= 1e6
         ),
-        per_axis_scale=options.flag("per_axis_scale", given["per_axis_scale"])
+        per_axis_scale=options.flag("per_axis_scale", ridges["per_axis_scale"])
         or description.rotate,
-        column_weights=_column_weights(given["split_prior"], description.x.names),
+        column_weights=_column_weights(split_prior, description.x.names),
         max_leaves=max_leaves,
-        largest_factor=given["largest_factor"],
-        x_is_z=given["x_is_z"],
+        largest_factor=largest_factor,
+        x_is_z=x_is_z,
     )

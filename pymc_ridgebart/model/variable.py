@@ -271,7 +271,7 @@ def RidgeBART(
         x_is_z=X is None,
         split_prior=split_prior,
         max_leaves=max_leaves,
-        **chosen,
+        ridges=chosen,
     )
     forest_prior = ForestPrior.for_data(description, x_for_rules, z, checked)
 
