@@ -220,6 +220,15 @@ def widen(_: Any, value: Any) -> Any:
 
 
 @intrinsic
+def narrow(_: Any, value: Any) -> Any:
+    """Convert float64 lanes to float32."""
+    wanted = Lanes(types.float32)
+    return wanted(value), lambda context, builder, _, values: builder.fptrunc(
+        values[0], context.get_value_type(wanted)
+    )
+
+
+@intrinsic
 def truncate(_: Any, value: Any) -> Any:
     """Convert float32 lanes that hold small whole numbers to uint32."""
     wanted = Lanes(types.uint32)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pymc_ridgebart.compute.compiled import entry, inner, pasted, plain, plain_flag
-from pymc_ridgebart.compute.lanes import LANES, store
+from pymc_ridgebart.compute.lanes import load, narrow, store, total, widen
 from pymc_ridgebart.compute.randomness import Loan, borrow
 from pymc_ridgebart.forest.nodes import TAU_FACTOR, copy_nodes, copy_values
 from pymc_ridgebart.sampler.attention import BUSY_UPDATES, draw_attention
@@ -117,11 +117,9 @@ def run_block(
     # A block of all trees adds them up afresh, so rounding never accumulates.
     partial = len(visited) < n_trees
     for block in range(len(fit)):
-        for lane in range(LANES):
-            work.pull[block, lane] = (
-                level[block, lane] - work.weight[block, lane] * fit[block, lane]
-            )
-            work.fit[block, lane] = fit[block, lane] if partial else 0.0
+        current, weight = load(fit, block), widen(load(work.weight, block))
+        store(work.pull, block, narrow(load(level, block) - weight * current))
+        store(work.fit, block, current * (1.0 * partial))
     if partial:
         _add_trees(trees, visited, plain(-1), work)
 
@@ -141,11 +139,8 @@ def run_block(
 
     change = 0.0
     for block in range(len(fit)):
-        for lane in range(LANES):
-            old, new = fit[block, lane], work.fit[block, lane]
-            change += (new - old) * (
-                level[block, lane] - work.weight[block, lane] * (new + old) / 2
-            )
+        old, new, weight = load(fit, block), load(work.fit, block), widen(load(work.weight, block))
+        change += total((new - old) * (load(level, block) - weight * (new + old) * 0.5))
     return power * change + narrowing
 
 
@@ -162,8 +157,7 @@ def glide_block(
     trees, backup, work, _, _, level, _, _ = memory
     _copy_trees(trees.indices, trees, backup)
     for block in range(len(level)):
-        for lane in range(LANES):
-            work.pull[block, lane] = level[block, lane]
+        store(work.pull, block, narrow(load(level, block)))
     gain = run_glide(settings, trees, work, glide, step, rng)
     for block in range(len(work.fit)):
         store(work.fit, block, 0.0)
