@@ -157,10 +157,10 @@ def RidgeBART(
         The response, used only to set `loc` and `scale`. Without it they are 0 and 1. Under the
         adaptive prior a few wild values set neither.
     prior : {"auto", "adaptive", "paper"}, default "auto"
-        "adaptive" has soft rules on the ranks of X and Z, some leaves that are waves, and learns
-        its scale and its columns. "paper" is the ridgeBART paper's prior. "auto" is adaptive,
-        unless the call passes `activation`, `n_ridges`, `nu`, `lam`, `per_axis_scale`, `rotate`
-        or ``sparse=False``.
+        "adaptive" has soft rules on the ranks of X and Z, learns its scale and its columns, and
+        has waves among its leaves if Z has one or two columns. "paper" is the ridgeBART paper's
+        prior. "auto" is adaptive, unless the call passes `activation`, `n_ridges`, `nu`, `lam`,
+        `per_axis_scale`, `rotate` or ``sparse=False``.
     m : int, default 50
         The number of trees.
     n_ridges : int, default 1

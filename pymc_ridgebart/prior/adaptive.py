@@ -24,6 +24,9 @@ class Constants:
         The beta priors of the share of sharp rules, and of the share of waves among the leaves.
     wave_nu, wave_lam
         A wave's `nu` and `lam`.
+    most_wave_columns
+        With more columns of Z there are no waves. There they seldom find a cycle, and instead give
+        smooth shapes a second form, or fit noise, and chains then disagree.
     z_weight
         The weight of a column of Z in rules, over the mean weight of X's columns.
     largest_factor
@@ -40,6 +43,7 @@ class Constants:
     wave_shapes: tuple[float, float] = (0.5, 2.0)
     wave_nu: float = 2.0
     wave_lam: float = 100.0
+    most_wave_columns: int = 2
     z_weight: float = 1.0
     largest_factor: float = 1.5
     ranks: bool = True

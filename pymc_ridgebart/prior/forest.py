@@ -13,11 +13,13 @@ from pymc_ridgebart.forest.description import Description
 from pymc_ridgebart.forest.evaluation import evaluate
 from pymc_ridgebart.forest.nodes import (
     COLUMN,
+    KIND,
     LEAF,
     MAX_LEAVES,
     MAX_NODES,
     OUTER,
     TAU_FACTOR,
+    WAVE,
     Forest,
     is_leaf,
     ridge_start,
@@ -108,7 +110,7 @@ def _rule_prior(description: Description, options: PriorOptions) -> RulePrior:
 
 
 def _has_waves(description: Description) -> bool:
-    return description.adaptive and description.n_smooth > 0
+    return description.adaptive and 0 < description.n_smooth <= adaptive.CONSTANTS.most_wave_columns
 
 
 def _ridge_prior(description: Description, options: PriorOptions) -> RidgePrior:
@@ -196,9 +198,11 @@ class ForestPrior:
         return np.concatenate([[1.0, 1.0], shared.column_weights, [a / (a + b) for a, b in shares]])
 
     def allows(self, nodes: np.ndarray) -> bool:
-        """Tell whether the sampler has room for one output's nodes."""
-        n_leaves = int(np.count_nonzero(nodes[:, COLUMN] == LEAF))
-        return n_leaves <= self.max_leaves and self.packer.spare_slots(nodes) >= 0
+        """Tell whether the sampler has room for one output's nodes, and knows their kinds."""
+        kinds = nodes[nodes[:, COLUMN] == LEAF, KIND]
+        if WAVE in kinds and not self.ridges.wave_nu:
+            return False
+        return len(kinds) <= self.max_leaves and self.packer.spare_slots(nodes) >= 0
 
     def draw_forest(self, rng: np.random.Generator) -> Forest:
         """Draw one output's forest. Starting again when it overflows keeps the draw exact."""

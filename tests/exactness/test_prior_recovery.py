@@ -41,6 +41,7 @@ ADAPTIVE = {
         "sparse": False,
         "beta": 1.0,
     },
+    "adaptive, wide Z": {},
     "adaptive, unbounded scale": {"scale": 2.0, "sparse": True},
     "adaptive, Z alone": {"categorical": None, "scale": 2.0},
     "adaptive, dense, truncated": {"sparse": False, "per_axis_scale": True, "max_leaves": 5},
@@ -60,9 +61,13 @@ def _with_function(f, summaries):
     }
 
 
+def _z(prior):
+    return np.c_[Z, Z.prod(1)] if prior == "adaptive, wide Z" else Z
+
+
 def _model(prior):
     with pm.Model() as model:
-        pmr.RidgeBART("mu", table(BASE | PRIORS[prior]), Z, **BASE | PRIORS[prior])
+        pmr.RidgeBART("mu", table(BASE | PRIORS[prior]), _z(prior), **BASE | PRIORS[prior])
     return model
 
 
@@ -70,7 +75,7 @@ def _model(prior):
 def _reference(prior):
     options, rng = BASE | PRIORS[prior], np.random.default_rng(0)
     about = stored_description(_model(prior))
-    return _with_function(*draw_prior(table(options), Z, 100_000, rng, about=about, **options))
+    return _with_function(*draw_prior(table(options), _z(prior), 100_000, rng, about=about, **options))
 
 
 def _compare(draws, prior):

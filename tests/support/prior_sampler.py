@@ -14,7 +14,7 @@ from tests.support.oracle import ACTIVATIONS, ridge_inputs, rule_inputs, soft_ga
 # A copy of the constants in prior/adaptive.py.
 SOFT_WIDTH, SHARP_WIDTH, LEAST_Z_WIDTH = 0.6, 0.02, 0.01
 SHARP_SHAPES, WAVE_SHAPES = (0.5, 1.5), (0.5, 2.0)
-WAVE_NU, WAVE_LAM = 2.0, 100.0
+WAVE_NU, WAVE_LAM, MOST_WAVE_COLUMNS = 2.0, 100.0, 2
 Z_WEIGHT = 1.0
 LARGEST_FACTOR = 1.5
 
@@ -196,7 +196,8 @@ def draw_prior(
     )
     if adaptive:
         sharp_share = rng.beta(*SHARP_SHAPES, count)
-        wave_share = rng.beta(*WAVE_SHAPES, count) * (activation != "constant")
+        has_waves = activation != "constant" and z.shape[1] <= MOST_WAVE_COLUMNS
+        wave_share = rng.beta(*WAVE_SHAPES, count) * has_waves
     f, found = np.zeros((count, n_rows)), defaultdict(lambda: np.zeros(count))
 
     def add(owners, summaries):
