@@ -16,7 +16,7 @@ _FEW_ROWS = 5000
 # adaptive one, tiny models stay quick, a few hundred rows get what it takes for every row to pass
 # PyMC's checks, and more get up to four times bartz's time.
 _PAPER_BUDGET = {0: 0.5e6, _FEW_ROWS: 2.75e6}
-_ADAPTIVE_BUDGET = {100: 0.72e6, 250: 7e6, 500: 7e6, 1000: 5.2e6, 2500: 5.6e6, _FEW_ROWS: 12e6}
+_ADAPTIVE_BUDGET = {100: 0.48e6, 250: 7e6, 500: 7e6, 1000: 4.3e6, 2500: 5.6e6, _FEW_ROWS: 12e6}
 _ADAPTIVE_BUDGET |= {10**9: 180e9}
 _SMALL_ROWS = range(200, 700)
 _HARD_BUDGET = 2.0  # A factor, where groups must form anew for every sweep.
