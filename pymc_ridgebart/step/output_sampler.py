@@ -126,13 +126,10 @@ class OutputSampler:
                 tuner.see_block(chance)
             accepted, blocks = accepted + kept, blocks + 1
         singles = schedule.single_trees(blocks, self._is_exact)
-        # One badly fitted region stalls every large block, but only the small ones that move it.
-        may_stall = schedule.adds_small_blocks(self.block_size, self._is_exact)
-        if may_stall and not self.needs_true_gradient:
-            for visits in np.array_split(rng.permutation(n_trees), min(_SMALL_BLOCKS, n_trees)):
-                self._begin(fit, rng, self._tether)
-                _, kept = self._decide(fit, *chain.propose(visits, rng), rng)
-                accepted, blocks = accepted + kept, blocks + 1
+        for visits, tether in self._cautious_blocks(rng):
+            self._begin(fit, rng, tether)
+            _, kept = self._decide(fit, *chain.propose(visits, rng), rng)
+            accepted, blocks = accepted + kept, blocks + 1
         self.acceptance = accepted / blocks
         # Where the posterior has heavier tails than the stand-in, full blocks seldom enter them,
         # and then stall there. Single trees under a flattened stand-in cross in both directions.
@@ -169,6 +166,15 @@ class OutputSampler:
                 size = min(size, n_trees - start % n_trees)
             yield visits[start : start + size]
             start += size
+
+    def _cautious_blocks(self, rng: np.random.Generator) -> Iterator[tuple[np.ndarray, float]]:
+        """Yield blocks, with their tethers, that pass where a badly fitted region stalls others."""
+        n_trees, schedule = self.chain.n_trees, self._schedule
+        if self.needs_true_gradient:
+            yield rng.permutation(n_trees)[: schedule.group_size], schedule.rescue(self._tether)
+        elif schedule.adds_small_blocks(self.block_size, self._is_exact):
+            for visits in np.array_split(rng.permutation(n_trees), min(_SMALL_BLOCKS, n_trees)):
+                yield visits, self._tether
 
     def _begin(self, fit: np.ndarray, rng: np.random.Generator, tether: float = 0.0) -> None:
         """Get the stand-in ready for a proposal."""

@@ -16,7 +16,7 @@ _FEW_ROWS = 5000
 # adaptive one, tiny models stay quick, a few hundred rows get what it takes for every row to pass
 # PyMC's checks, and more get up to four times bartz's time.
 _PAPER_BUDGET = {0: 0.5e6, _FEW_ROWS: 2.75e6}
-_ADAPTIVE_BUDGET = {100: 0.48e6, 250: 7e6, 500: 7e6, 1000: 4.3e6, 2500: 5.6e6, _FEW_ROWS: 12e6}
+_ADAPTIVE_BUDGET = {100: 0.4e6, 250: 7e6, 500: 7e6, 1000: 4.3e6, 2500: 5.6e6, _FEW_ROWS: 12e6}
 _ADAPTIVE_BUDGET |= {10**9: 180e9}
 _SMALL_ROWS = range(200, 700)
 _HARD_BUDGET = 2.0  # A factor, where groups must form anew for every sweep.
@@ -30,7 +30,7 @@ _MOST_GROUPED_ROWS = 20_000  # Beyond, features leave the cache, and single tree
 _BLOCK_OVERHEAD, _DENSITY_COST = 40_000, 25
 _SPARSE_SLOPES = 3
 # Blocks below this share of a group give way to a tether. A weak one only adds noise.
-_TETHERED_SHARE, _WEAKEST_TETHER = 0.25, 1.0
+_TETHERED_SHARE, _WEAKEST_TETHER, _RESCUE = 0.25, 1.0, 10.0
 _GLIDE_SWEEPS = 5  # The cost of a glide.
 _GLIDES_PER_SLOPE, _MOST_GLIDES = 0.1, 0.5  # Per sweep. One slope hardly needs them, and five do.
 # Burn-in takes far less work than chains need to agree: a share of the sweeps.
@@ -75,10 +75,11 @@ class Schedule:
         return self._n_trees * (self._update_cost + together)
 
     def _affordable_group(self) -> int:
-        """Return the largest even part of the forest for which the budget pays two sweeps."""
+        """Return the largest even part of the forest for which the budget pays enough sweeps."""
+        enough = 1 if self._n_rows < _SMALL_ROWS.start else 2
         for parts in range(math.ceil(self._n_trees / _MOST_GROUP), self._n_trees + 1):
             size = math.ceil(self._n_trees / parts)
-            if (2 + _JOINING) * self._sweep_cost(size) <= self._budget:
+            if (enough + _JOINING) * self._sweep_cost(size) <= self._budget:
                 return size
             if size <= _LEAST_GROUP:
                 break
@@ -129,6 +130,10 @@ class Schedule:
         if smallest_settled >= _TETHERED_SHARE * self.group_size:
             return 0.0
         return max(self.group_size / size - 1, _WEAKEST_TETHER)
+
+    def rescue(self, tether: float) -> float:
+        """Return the strength of a tether under which a block passes when all others stall."""
+        return _RESCUE * max(tether, _WEAKEST_TETHER)
 
     def moves_weights(self, size: float, is_exact: bool) -> bool:
         """Tell whether the weights move is needed, or at least is cheap beside the sweeps."""
