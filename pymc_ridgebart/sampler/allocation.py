@@ -60,7 +60,7 @@ def _group(n_trees: int, tree_leaves: int, n_candidates: int, n_vectors: int) ->
         narrowing=np.zeros(n_vectors * LANES),
         in_use=np.zeros(n_vectors * LANES, bool),
         leaf_slots=np.zeros((n_trees, tree_leaves), np.int64),
-        local=np.zeros((n_candidates, n_candidates + 1)),
+        local=np.zeros((n_candidates, n_candidates + 2)),
         triangle=np.zeros(tree_leaves * (tree_leaves + 3) // 2),
     )
 

@@ -1,11 +1,21 @@
 """A block of tree updates, which the caller may keep or undo as a whole."""
 
+import math
+
 import numpy as np
 
 from pymc_ridgebart.compute.compiled import entry, inner, pasted, plain, plain_flag
 from pymc_ridgebart.compute.lanes import load, narrow, store, total, widen
 from pymc_ridgebart.compute.randomness import Loan, borrow
-from pymc_ridgebart.forest.nodes import TAU_FACTOR, copy_nodes, copy_values
+from pymc_ridgebart.forest.nodes import (
+    COLUMN,
+    LEAF,
+    OUTER,
+    RIDGES,
+    TAU_FACTOR,
+    copy_nodes,
+    copy_values,
+)
 from pymc_ridgebart.sampler.attention import BUSY_UPDATES, draw_attention
 from pymc_ridgebart.sampler.group import draw_group_weights, open_group, own_evidence
 from pymc_ridgebart.sampler.moves.bold import embolden
@@ -25,6 +35,8 @@ from pymc_ridgebart.sampler.state import (
 )
 from pymc_ridgebart.sampler.team import run_pass
 from pymc_ridgebart.sampler.update import update_tree
+
+_LOSS, _LOSS_PER_LEAF = 200.0, 10.0
 
 
 @inner
@@ -92,6 +104,17 @@ def _visit(
     return narrowing
 
 
+@pasted
+def _largest_loss(settings: Settings, trees: Trees, visited: np.ndarray) -> float:
+    """Return far more log likelihood than updates of these trees could give up for their prior."""
+    loss, tau = _LOSS + settings.rules.n_labels.sum(), settings.tau * trees.shared[TAU_FACTOR]
+    for index in visited:
+        for node in trees.nodes[index, : trees.sizes[index]]:
+            if node[COLUMN] == LEAF:
+                loss += _LOSS_PER_LEAF + (node[RIDGES + OUTER] / tau) ** 2
+    return loss
+
+
 @entry
 def run_block(
     settings: Settings,
@@ -114,6 +137,7 @@ def run_block(
     visited = visits[:n_trees]
     _copy_trees(visited, trees, backup)
     embolden(settings.ridges, trees.shared, trees.bold)
+    largest_loss = _largest_loss(settings, trees, visited) if work.rows.is_soft else math.inf
     # A block of all trees adds them up afresh, so rounding never accumulates.
     partial = len(visited) < n_trees
     for block in range(len(fit)):
@@ -141,7 +165,9 @@ def run_block(
     for block in range(len(fit)):
         old, new, weight = load(fit, block), load(work.fit, block), widen(load(work.weight, block))
         change += total((new - old) * (load(level, block) - weight * (new + old) * 0.5))
-    return power * change + narrowing
+    change = power * change + narrowing
+    # Only rounding in a group's factor loses more, and an exact stand-in would accept the result.
+    return change if change > -largest_loss else math.nan
 
 
 @entry

@@ -24,7 +24,7 @@ _MOMENTS, _BLANK = 0, -1
 # Products are summed in float32, so where the data outweigh the prior by more than this allows,
 # rounding could make the precision indefinite. Such a leaf's prior is narrowed while it is in the
 # group, and the block's acceptance undoes that.
-_ROUNDING = 2e-6
+_ROUNDING, _LEAST_PIVOT = 2e-6, 0.5
 
 
 @inline
@@ -199,6 +199,7 @@ def condition(group: Group, power: float, tau: float, work: Pass) -> None:
                     if row != _BLANK:
                         value += _get(factor, row, slots[candidate]) * _get(factor, row, column)
             local[candidate, other + 1] = value
+        local[candidate, -1] = group.narrowing[slots[candidate]] * (slots[candidate] != _BLANK)
 
 
 @inner
@@ -210,14 +211,21 @@ def joint_evidence(group: Group, members: np.ndarray, tau: float) -> float:
         for earlier, other in enumerate(members[: position + 1]):
             product = group.local[max(candidate, other), min(candidate, other) + 1]
             group.triangle[lower_entry(count, position, earlier)] = product
-    return log_evidence(group.triangle, count, tau, 0.0)
+    evidence = log_evidence(group.triangle, count, tau, 0.0)
+    for position, candidate in enumerate(members):
+        # Without rounding, no leaf would be left with less than its narrowed prior.
+        least = group.local[candidate, -1] + 1 / (tau * tau)
+        if not group.triangle[lower_entry(count, position, position)] ** 2 > _LEAST_PIVOT * least:
+            return -math.inf
+    return evidence
 
 
 @pasted
 def keep_members(group: Group, index: int, members: np.ndarray, tau: float, work: Pass) -> None:
     """Put a tree back into the group with these candidates as its leaves, and free the others."""
     plan, factor = work.plan[0], group.factor
-    joint_evidence(group, members, tau)
+    if joint_evidence(group, members, tau) == -math.inf:
+        group.narrowing[_MOMENTS] = math.nan  # The factor has broken down: the block is undone.
     for candidate, slot in enumerate(work.slots[: plan.n_candidates]):
         if slot != _BLANK:
             group.in_use[slot] = False

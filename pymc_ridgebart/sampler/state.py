@@ -170,7 +170,8 @@ class Group(NamedTuple):
     in_use, leaf_slots
         By slot, whether it is taken; and by (tree, leaf), the slot, if the leaf has one.
     local
-        (candidate, 1 + candidate): the moments and the lower Gram triangle, given the other trees.
+        By candidate: its moment and its row of the lower Gram triangle, given the other trees, and
+        last its narrowing.
     triangle
         The statistics of one version of the tree, laid out for `log_evidence`.
     """

@@ -14,7 +14,8 @@ from pymc_ridgebart.step.secant import Gaussian
 
 _SEARCHED = 1e3  # On either side of the function's centre, in units of its scale.
 _HALVINGS = 40
-_ROUNDED = 1e-4  # A kink is rounded off over this much log density, which bounds the precisions.
+# A kink is rounded off over this much log density, so that no row's precision swamps the others.
+_ROUNDED = 3e-3
 
 
 @dataclass(frozen=True)

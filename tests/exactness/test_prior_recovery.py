@@ -75,7 +75,9 @@ def _model(prior):
 def _reference(prior):
     options, rng = BASE | PRIORS[prior], np.random.default_rng(0)
     about = stored_description(_model(prior))
-    return _with_function(*draw_prior(table(options), _z(prior), 100_000, rng, about=about, **options))
+    return _with_function(
+        *draw_prior(table(options), _z(prior), 100_000, rng, about=about, **options)
+    )
 
 
 def _compare(draws, prior):

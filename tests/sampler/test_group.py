@@ -1,9 +1,11 @@
 """Groups of trees, whose outer weights are integrated out together, against NumPy."""
 
 import numpy as np
+import pymc as pm
 import pytest
 from scipy import linalg, stats
 
+import pymc_ridgebart as pmr
 from pymc_ridgebart.forest.nodes import TAU_FACTOR
 from pymc_ridgebart.sampler.group import _ROUNDING
 from tests.support import oracle
@@ -108,3 +110,22 @@ def test_threads_do_not_change_the_draws(group_size):
     for found, expected in zip(shared.forest(), alone.forest(), strict=True):
         np.testing.assert_array_equal(found, expected)
     np.testing.assert_array_equal(shared.values, alone.values)
+
+
+def test_a_block_whose_factor_breaks_down_is_marked_for_rejection():
+    # An exact stand-in would accept any such block, however wild.
+    rng = np.random.default_rng(0)
+    z = rng.uniform(size=(1000, 1))
+    with pm.Model() as model:
+        pmr.RidgeBART("mu", z, scale=1)
+    chain, errors = chain_for(z, z, model["mu_forest"].owner.op.prior, rng, 50), []
+    for _ in range(600):
+        weight = np.full(len(z), 30.0)
+        weight[rng.integers(len(z), size=2)] = 1e8  # Beside these rows, all leaves look alike.
+        chain.set_likelihood(np.sin(3 * z[:, 0]), np.zeros(len(z)), weight)
+        values, cost = chain.propose(rng.permutation(50), rng)
+        if np.isfinite(cost):
+            errors.append(np.abs(values - np.sin(3 * z[:, 0])).max())
+        chain.reject()
+    assert 0 < len(errors) < 600
+    assert max(errors) < 3

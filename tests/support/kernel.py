@@ -7,8 +7,8 @@ import numpy as np
 import pymc as pm
 
 import pymc_ridgebart as pmr
-from pymc_ridgebart.prior import adaptive
 from pymc_ridgebart.forest.rows import arrange_rows
+from pymc_ridgebart.prior import adaptive
 from pymc_ridgebart.sampler.chain import ForestChain
 from pymc_ridgebart.sampler.moves.catalogue import checked_moves, move_chances
 
