@@ -43,14 +43,14 @@ def variable_importance(idata: Trace, *, var_name: str | None = None) -> xr.Data
     stored = find_forest(idata, var_name)
     description, vectors = stored.description, stored.vectors.values
     names = column_names(description)
-    in_z = [names.index(name) for name in description.z.names[: description.n_smooth]]
+    in_z = [names.index(column.name) for column in description.z.inputs[: description.n_smooth]]
     in_rules = [names.index(column.name) for column in description.rule_columns]
     rules, ridges = np.zeros((2, *vectors.shape[:-1], description.n_outputs, len(names)))
     for draw in np.ndindex(vectors.shape[:-1]):
         for output, forest in enumerate(read_draw(vectors[draw], description)):
             counts, along_z = _uses(description, forest.nodes)
             rules[draw][output] = np.bincount(in_rules, counts, len(names)) / (counts.sum() or 1)
-            ridges[draw][output, in_z] = along_z / (along_z.sum() or 1)
+            ridges[draw][output] = np.bincount(in_z, along_z, len(names)) / (along_z.sum() or 1)
     shares = {"rules": rules, "ridges": ridges}
     return xr.Dataset(
         {kind: stored.label(values, {"column": names}) for kind, values in shares.items()}

@@ -149,8 +149,12 @@ def check_stiffness(idata: Trace, stored: StoredForest) -> tuple[list[Pattern], 
     groupings = [] if residuals.has_other_forests else _groupings(description, residuals.rows.x)
     groupings = groupings[: max(1, _MOST_PAIRS // description.n_smooth)]
     level = _FALSE_ALARMS / (description.n_smooth * (1 + len(groupings)))
+    alongs = [
+        np.mod(values - column.centre, column.period) if column.period else values
+        for column, values in zip(description.z.columns, residuals.rows.z.T, strict=True)
+    ]
     patterns = [
         _pattern(residuals, name, along, [one for one in groupings if one[0] != name], level)
-        for name, along in zip(description.z.names, residuals.rows.z.T, strict=True)
+        for name, along in zip(description.z.names, alongs, strict=True)
     ]
     return patterns, _verdict(description, patterns, residuals.has_other_terms)

@@ -13,7 +13,7 @@ from pymc_ridgebart.analysis.rows import training_rows
 from pymc_ridgebart.analysis.spacing import rank_of, value_at
 from pymc_ridgebart.analysis.trace import StoredForest, find_forest, leaf_ridges, read_draw
 from pymc_ridgebart.forest import nodes
-from pymc_ridgebart.forest.description import Column
+from pymc_ridgebart.forest.description import Column, Phase
 from pymc_ridgebart.forest.rows import label_levels
 from pymc_ridgebart.forest.sides import find_sides
 from pymc_ridgebart.inputs import options
@@ -57,12 +57,25 @@ class _Writer:
             return f"{clock} {column.zone}"
         return str(moment)
 
+    def _shown(self, column: Column) -> Column:
+        """Return a phase as a column of its own, named by its formula, and any other as it is."""
+        if not isinstance(column, Phase):
+            return column
+        if column.kind == "number":
+            turns = (
+                f"({column.name} {_signed(-column.centre, _digits(column))}) / {column.period:g}"
+            )
+        else:
+            days = column.period / SECONDS_PER_DAY
+            turns = f"days({column.name} - {self._value(column, column.centre)}) / {days:g}"
+        return Column(f"{'sin' if column.is_sine else 'cos'}(2 * pi * {turns})", "number")
+
     def _ridge(self, ridge: np.ndarray, is_wave: bool) -> str:
         description, outer = self.stored.description, self.scale * ridge[nodes.OUTER]
         if description.activation == "constant":
             return _signed(outer)
         terms = [f"{ridge[nodes.OFFSET]:.4g}"]
-        columns = map(_as_ridges_read, description.z.columns)
+        columns = map(_as_ridges_read, map(self._shown, description.z.inputs))
         for column, slope in zip(columns, ridge[nodes.SLOPES :], strict=True):
             if slope and column.kind == "number":
                 distance = f"({column.name} {_signed(-column.centre, _digits(column))})"
@@ -77,7 +90,7 @@ class _Writer:
     def _numeric_rule(self, column: Column, node: np.ndarray) -> tuple[str, str]:
         """Return the condition and, for a soft rule, a comment on the shares that meet it."""
         description, cut = self.stored.description, node[nodes.CUT]
-        in_x = node[nodes.COLUMN] < len(description.x.columns)
+        in_x = node[nodes.COLUMN] < len(description.x.inputs)
         missing = " or missing" if in_x and node[nodes.KIND] == nodes.MISSING_LEFT else ""
         middle, comment = value_at(column, cut), ""
         if description.adaptive and (width := node[nodes.WIDTH]) > 0:
@@ -109,7 +122,7 @@ class _Writer:
         column = description.rule_columns[int(node[nodes.COLUMN])]
         left, right, comment = levels, levels, ""
         if node[nodes.KIND] != nodes.LABEL:
-            condition, comment = self._numeric_rule(column, node)
+            condition, comment = self._numeric_rule(self._shown(column), node)
         elif (codes := levels.get(column.name)) is None:
             condition = f"{column.name} is in one subset of its labels"
         else:

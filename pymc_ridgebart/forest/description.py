@@ -16,7 +16,7 @@ COLUMN_KINDS = ("number", "label", "ordered", "date", "duration")
 # Fields that the JSON holds as base64 of these types.
 _PACKED = {"keys": "<u4", **dict.fromkeys(("levels", "knots", "ranks", "bulk"), "<f8")}
 # Fields that the JSON leaves out at their defaults, as the first descriptions all do.
-_OPTIONAL = (*_PACKED, "zone", "namesakes", "adaptive")
+_OPTIONAL = (*_PACKED, "zone", "period", "namesakes", "adaptive")
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,8 @@ class Column:
         The map from scaled values to the ranks that rules read, unless it is the identity.
     bulk
         The scaled range that ridges read as [-1, 1], if wild values lie beyond it.
+    period
+        The length after which the column wraps round, or 0. Its scaled range is then one period.
     """
 
     name: str
@@ -48,11 +50,13 @@ class Column:
     knots: tuple[float, ...] = ()
     ranks: tuple[float, ...] = ()
     bulk: tuple[float, ...] = ()
+    period: float = 0.0
 
     def __post_init__(self) -> None:
         usable = math.isfinite(self.centre) and 0 < self.scale < math.inf
         usable &= self.kind != "ordered" or bool(self.levels)
         usable &= len(self.knots) == len(self.ranks) and len(self.bulk) in (0, 2)
+        usable &= 0 <= self.period < math.inf
         if self.kind not in COLUMN_KINDS or not usable:
             raise ValueError(f"column {self.name!r} has no usable kind, centre and scale")
 
@@ -71,6 +75,13 @@ class Column:
     def key_array(self) -> np.ndarray:
         """The `keys`, for searching."""
         return np.array(self.keys, np.int64)
+
+
+@dataclass(frozen=True)
+class Phase(Column):
+    """The cosine or the sine of a periodic column's angle. The trees read these in its place."""
+
+    is_sine: bool = False
 
 
 @dataclass(frozen=True)
@@ -98,6 +109,23 @@ class Schema:
     def names(self) -> list[str]:
         """The columns' names."""
         return [column.name for column in self.columns]
+
+    @cached_property
+    def inputs(self) -> tuple[Column, ...]:
+        """What the trees read: each column, or a periodic one's two phases."""
+        inputs: list[Column] = []
+        for column in self.columns:
+            if column.period:
+                whole = {entry.name: getattr(column, entry.name) for entry in fields(column)}
+                inputs += [Phase(**whole), Phase(**whole, is_sine=True)]
+            else:
+                inputs.append(column)
+        return tuple(inputs)
+
+    def by_input(self, values: Any) -> list[Any]:
+        """Repeat the items of a sequence by column, so that there is one for each input."""
+        pairs = zip(self.columns, values, strict=True)
+        return [value for column, value in pairs for _ in range(2 if column.period else 1)]
 
 
 @dataclass(frozen=True)
@@ -147,13 +175,13 @@ class Description:
     @property
     def n_smooth(self) -> int:
         """The number of slopes in a ridge."""
-        return 0 if self.activation == "constant" else len(self.z.columns)
+        return 0 if self.activation == "constant" else len(self.z.inputs)
 
     @cached_property
     def rule_columns(self) -> tuple[Column, ...]:
         """The columns that rules read: X's, and then any of Z that are not taken from it."""
         reads_z = self.adaptive and not self.z_from_x
-        return self.x.columns + self.z.columns[: self.n_smooth * reads_z]
+        return self.x.inputs + self.z.inputs[: self.n_smooth * reads_z]
 
     @property
     def leaf_length(self) -> int:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_ridgebart.compute.lanes import LANES, aligned_zeros
-from pymc_ridgebart.forest.description import Column, Description
+from pymc_ridgebart.forest.description import Column, Description, Phase
 from pymc_ridgebart.forest.ordering import similarity_key
 from pymc_ridgebart.forest.ranks import to_ranks
 
@@ -66,6 +66,9 @@ def label_levels(column: Column, codes: np.ndarray) -> tuple[np.ndarray, np.ndar
 
 
 def _scaled(values: np.ndarray, column: Column) -> np.ndarray:
+    if isinstance(column, Phase):
+        angle = np.pi * np.mod(values - column.centre, column.period) / column.scale
+        return np.sin(angle) if column.is_sine else np.cos(angle)
     return np.clip((values - column.centre) / column.scale, -_FARTHEST, _FARTHEST)
 
 
@@ -77,21 +80,28 @@ def _levelled(values: np.ndarray, column: Column) -> np.ndarray:
 
 def _ridge_inputs(description: Description, z: np.ndarray) -> np.ndarray:
     """Return Z as (column, row). Adaptive ridges level off beyond its range, but waves go on."""
-    columns = description.z.columns[: description.n_smooth]
-    plain = np.zeros((max(len(columns), 1), len(z)), np.float32)
-    for position, column in enumerate(columns):
-        centre, scale = column.ridge_frame
-        framed = (_scaled(z[:, position], column) - centre) / scale
-        plain[position] = np.clip(framed, -_FARTHEST, _FARTHEST)
-    if not (description.adaptive and columns):
+    plain = np.zeros((max(description.n_smooth, 1), len(z)), np.float32)
+    if not description.n_smooth:
         return plain
-    levelled = np.array([_levelled(*pair) for pair in zip(z.T, columns, strict=False)], np.float32)
+    pairs = list(zip(description.z.by_input(z.T), description.z.inputs, strict=True))
+    for position, (values, column) in enumerate(pairs):
+        centre, scale = column.ridge_frame
+        plain[position] = np.clip((_scaled(values, column) - centre) / scale, -_FARTHEST, _FARTHEST)
+    if not description.adaptive:
+        return plain
+    levelled = np.array([_levelled(*pair) for pair in pairs], np.float32)
     return plain if np.array_equal(plain, levelled) else np.concatenate([levelled, plain])
+
+
+def rule_values(description: Description, x: np.ndarray, z: np.ndarray) -> list[np.ndarray]:
+    """Return the unscaled values behind each of the description's `rule_columns`."""
+    reads_z = len(description.rule_columns) > len(description.x.inputs)
+    return description.x.by_input(x.T) + (description.z.by_input(z.T) if reads_z else [])
 
 
 def _inputs(description: Description, x: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, ...]:
     """Return what rules and ridges read, each as (column, row), and `Rows.labels`."""
-    columns, values = description.rule_columns, [*x.T, *z.T]
+    columns, values = description.rule_columns, rule_values(description, x, z)
     for_rules = np.empty((len(columns), len(x)), np.float32)
     fields, keys, first = np.zeros((len(columns), LABEL_FIELDS), np.int64), [], 0
     for position, column in enumerate(columns):
@@ -134,7 +144,7 @@ def prepare_rows(description: Description, x: np.ndarray, z: np.ndarray) -> Rows
 def arrange_rows(description: Description, x: np.ndarray, z: np.ndarray) -> tuple[Rows, np.ndarray]:
     """Do `prepare_rows` in the fastest order, with equal rows as one. Say where each row went."""
     for_rules, for_ridges, labels = _inputs(description, x, z)
-    of_x, of_z = np.split(for_rules, [len(description.x.columns)])
+    of_x, of_z = np.split(for_rules, [len(description.x.inputs)])
     keys = [similarity_key(part) for part in (of_z if len(of_z) else for_ridges, of_x)]
     if description.n_labels.max() > LANES:  # Routing is fastest where levels are consecutive.
         keys.append(for_rules[description.n_labels.argmax()])

@@ -41,7 +41,7 @@ def _on_another_scale(values: np.ndarray, column: Column) -> bool:
 
 def check_scale(values: np.ndarray, column: Column, where: str, cure: str) -> None:
     """Warn if numbers that were matched to a column of Z only by name seem not to be it."""
-    if column.kind == "number" and _on_another_scale(values, column):
+    if column.kind == "number" and not column.period and _on_another_scale(values, column):
         low, high = column.centre - column.scale, column.centre + column.scale
         warn(
             f"{where} runs from {values.min():.4g} to {values.max():.4g}, but Z's "
@@ -54,7 +54,7 @@ def check_seconds(values: np.ndarray, column: Column, where: str) -> None:
     """Warn if plain numbers for dates or durations are not the seconds that a trace holds."""
     sizes = np.abs(values[np.isfinite(values)])
     reach = abs(column.centre) + column.scale
-    if not sizes.any():
+    if not sizes.any() or (column.period and column.kind == "duration"):
         return
     far = reach + 10 * _DECADE if column.kind == "date" else 30 * reach
     if sizes.max() < _SLIVER * reach or sizes.max() > far:

@@ -56,10 +56,12 @@ class Extent:
         self._n_rows, self._columns = len(x), []
         for argument, schema, table, positions in (
             ("X", description.x, x, np.flatnonzero(column_weights)),
-            ("Z", description.z, z, np.arange(description.n_smooth)),
+            ("Z", description.z, z, np.arange(len(description.z.columns))[: description.n_smooth]),
         ):
             for position in positions.tolist():
                 column, values = schema.columns[position], table[:, position]
+                if column.period:  # It has no outside.
+                    continue
                 values, is_label = values[~np.isnan(values)], column.kind == "label"
                 if is_label:
                     known, counts = np.unique(values, return_counts=True)

@@ -20,6 +20,7 @@ from pymc_ridgebart.inputs.aliases import (
     TableLike,
 )
 from pymc_ridgebart.inputs.encoding import describe_tables, table_labels, with_positions
+from pymc_ridgebart.inputs.periods import with_periods
 from pymc_ridgebart.inputs.specification import (
     MOST_OUTPUTS,
     MOST_TREES,
@@ -132,6 +133,7 @@ def RidgeBART(
     loc: float | Sequence[float] | None = None,
     scale: float | Sequence[float] | None = None,
     categorical: ColumnNames | None = None,
+    period: Any = None,
     sparse: bool | None = None,
     split_prior: Any = None,
     max_leaves: int | None = None,
@@ -186,6 +188,9 @@ def RidgeBART(
     categorical : column or list of columns, optional
         Names or positions of X's columns to treat as labels, beside its string, boolean and
         category columns.
+    period : dict, optional
+        The columns of Z that wrap round, and the length of each one's cycle: ``{"hour": 24}``, or
+        ``{"date": "365.25D"}`` for dates and durations. With one column, the length alone will do.
     sparse : bool, optional
         Learn which columns matter, in rules and in ridges, and the overall scale of the leaves. By
         default the adaptive prior does, but keeps a `scale` that is given.
@@ -259,6 +264,7 @@ def RidgeBART(
         stacked=bool(outputs),
         adaptive=adaptive,
     )
+    description = with_periods(description, period, z)
     x_for_rules = with_positions(x_schema, x)
     if adaptive:
         description = adapt_columns(description, x_for_rules, z)

@@ -62,7 +62,7 @@ def without_wild_values(values: np.ndarray) -> np.ndarray:
 
 
 def _adapt_column(column: Column, values: np.ndarray, in_ridges: bool) -> Column:
-    if column.has_labels:
+    if column.has_labels or column.period:
         return column
     scaled = (values - column.centre) / column.scale
     if CONSTANTS.ranks:

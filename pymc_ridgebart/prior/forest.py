@@ -24,7 +24,7 @@ from pymc_ridgebart.forest.nodes import (
     is_leaf,
     ridge_start,
 )
-from pymc_ridgebart.forest.rows import Rows, prepare_rows
+from pymc_ridgebart.forest.rows import Rows, prepare_rows, rule_values
 from pymc_ridgebart.forest.storage import N_PROBES, Packer, probe_positions, probe_values
 from pymc_ridgebart.prior import adaptive
 from pymc_ridgebart.prior.ridges import RidgePrior
@@ -99,7 +99,7 @@ def _draw_trees(
 
 def _rule_prior(description: Description, options: PriorOptions) -> RulePrior:
     constants, n_columns = adaptive.CONSTANTS, len(description.rule_columns)
-    on_z = options.x_is_z | (np.arange(n_columns) >= len(description.x.columns))
+    on_z = options.x_is_z | (np.arange(n_columns) >= len(description.x.inputs))
     return RulePrior(
         split_chances(options.alpha, options.beta),
         description.n_labels,
@@ -110,7 +110,8 @@ def _rule_prior(description: Description, options: PriorOptions) -> RulePrior:
 
 
 def _has_waves(description: Description) -> bool:
-    return description.adaptive and 0 < description.n_smooth <= adaptive.CONSTANTS.most_wave_columns
+    is_narrow = len(description.z.columns) <= adaptive.CONSTANTS.most_wave_columns
+    return description.adaptive and description.n_smooth > 0 and is_narrow
 
 
 def _ridge_prior(description: Description, options: PriorOptions) -> RidgePrior:
@@ -131,13 +132,12 @@ def _ridge_prior(description: Description, options: PriorOptions) -> RidgePrior:
 def _shared_prior(
     description: Description, columns: list[np.ndarray], options: PriorOptions
 ) -> SharedPrior:
-    constants, weights, fixed = adaptive.CONSTANTS, options.column_weights, (0.0, 1.0)
-    n_from_z = len(description.rule_columns) - len(weights)
-    weights = np.append(weights, np.full(n_from_z, constants.z_weight * weights.mean()))
+    constants, fixed = adaptive.CONSTANTS, (0.0, 1.0)
+    weights = np.full(len(columns), constants.z_weight * options.column_weights.mean())
+    weights[: len(description.x.inputs)] = description.x.by_input(options.column_weights)
     weights *= description.adaptive or not options.x_is_z
-    weights *= [
-        len(np.unique(values)) > 1 for values in columns[: len(weights)]
-    ]  # NaN is one value.
+    weights /= [2 if column.period else 1 for column in description.rule_columns]
+    weights *= [len(np.unique(values)) > 1 for values in columns]  # NaN is one value.
     return SharedPrior(
         weights / (weights.sum() or 1),
         options.largest_factor,
@@ -173,7 +173,7 @@ class ForestPrior:
             description,
             _rule_prior(description, options),
             _ridge_prior(description, options),
-            _shared_prior(description, [*x.T, *z.T], options),
+            _shared_prior(description, rule_values(description, x, z), options),
             options.max_leaves,
             prepare_rows(description, x[probes], z[probes]),
         )

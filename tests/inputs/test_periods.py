@@ -1,0 +1,124 @@
+"""``period=``: the seam, wrapping, units and bad input."""
+
+import re
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+
+import pymc_ridgebart as pmr
+from tests.support.fits import sample
+
+RNG = np.random.default_rng(0)
+TABLE = pd.DataFrame(
+    {"group": RNG.choice(["a", "b"], 120), "dose": RNG.random(120), "hour": RNG.uniform(0, 24, 120)}
+)
+START = pd.Timestamp("2020-01-01")
+LAYOUTS = {
+    "X and Z": (["group", "dose"], ["hour"]),
+    "in both": (["hour", "group"], ["dose", "hour"]),
+    "Z alone": (None, ["hour"]),
+    "X alone": (["hour", "group", "dose"], None),
+}
+
+
+def _inputs(layout, table):
+    return [None if names is None else table[names] for names in LAYOUTS[layout]]
+
+
+def _prior_draws(X, Z, **options):
+    with pm.Model():
+        pmr.RidgeBART("mu", X, Z, m=10, **options)
+        return pm.sample_prior_predictive(20, random_seed=0)
+
+
+def _truth(hour):
+    return np.sin(hour * np.pi / 12) + np.cos(hour * np.pi / 4) / 2
+
+
+@cache
+def _fit():
+    y = np.random.default_rng(1).normal(_truth(TABLE["hour"]), 0.1)
+    with pm.Model():
+        mu = pmr.RidgeBART("mu", *_inputs("X and Z", TABLE), y, m=20, period={"hour": 24})
+        pm.Normal("y", mu, 0.1, observed=y)
+        return sample(100, tune=200)
+
+
+@pytest.mark.parametrize("prior", ["adaptive", "paper"])
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_values_a_period_apart_are_alike(layout, prior):
+    idata = _prior_draws(*_inputs(layout, TABLE), prior=prior, period={"hour": 24})
+
+    def shifted(hours):
+        table = TABLE.assign(hour=TABLE["hour"] + hours)
+        return pmr.predict(idata.prior, *_inputs(layout, table)).values
+
+    for hours in (0, 24, -48, 24_000):
+        np.testing.assert_allclose(shifted(hours), idata.prior["mu"], atol=1e-3)
+    assert np.abs(shifted(12) - shifted(0)).mean() > 0.01
+
+
+def test_a_fit_follows_the_cycle_and_meets_at_the_seam():
+    curves, slopes = pmr.predict_grid(_fit(), rows=0), pmr.derivative(_fit(), rows=0)
+    hours = curves["hour"].values
+    assert hours[-1] - hours[0] == pytest.approx(24)
+    for found in (curves, slopes):
+        np.testing.assert_allclose(found[..., 0], found[..., -1], atol=1e-2)
+    assert np.std(curves.mean(("chain", "draw", "row")) - _truth(hours)) < 0.1  # The noise.
+    per_hour = (_truth(hours + 1e-4) - _truth(hours)) / 1e-4
+    assert np.std(slopes.mean(("chain", "draw", "row")) - per_hour) < per_hour.std() / 2
+
+
+def test_the_analysis_speaks_of_the_column_itself():
+    shares = pmr.variable_importance(_fit()).mean(("chain", "draw"))
+    assert list(shares["column"]) == ["group", "dose", "hour"]
+    assert list(shares["ridges"].values > 0) == [False, False, True]
+    text = "\n".join(pmr.tree_text(_fit(), tree) for tree in range(20))
+    assert re.search(r"sin\(2 \* pi \* \(hour - [\d.]+\) / 24\)", text)
+    assert not pmr.convergence(_fit())["too_stiff"].any()
+
+
+@pytest.mark.parametrize("origin", [START, pd.Timedelta(0)], ids=["dates", "durations"])
+@pytest.mark.parametrize("period", ["7D", pd.Timedelta(weeks=1), np.timedelta64(168, "h")], ids=str)
+def test_dates_and_durations_wrap(origin, period):
+    times = (origin + pd.to_timedelta(TABLE["hour"], unit="D")).rename("time")
+    idata = _prior_draws(None, times, period=period)
+    later = pmr.predict(idata.prior, Z=times + pd.Timedelta(weeks=30))
+    np.testing.assert_allclose(later, idata.prior["mu"], atol=1e-3)
+    grid = pmr.predict_grid(idata)["time"].values
+    assert abs(grid[-1] - grid[0] - np.timedelta64(7, "D")) < np.timedelta64(1, "s")
+
+
+def test_x_keeps_a_column_of_several_periods_for_the_trend():
+    hours = TABLE[["hour"]]
+    idata = _prior_draws(hours, hours, period=6)
+    np.testing.assert_allclose(
+        pmr.predict(idata.prior, hours, hours + 6), idata.prior["mu"], atol=1e-3
+    )
+    assert (
+        abs(pmr.predict(idata.prior, hours + 6, hours + 6).values - idata.prior["mu"]).max() > 0.1
+    )
+
+
+@pytest.mark.parametrize(
+    ("period", "message"),
+    [
+        ({"hours": 24}, "period.*'hours', which is not a column"),
+        ({"group": 2}, "period, which is about Z, names 'group'"),
+        ({"hour": 24, 0: 24}, "'hour' twice"),
+        *(({"hour": bad}, r"period\['hour'\].*above 0") for bad in (0, -1, np.nan, "24h", True)),
+        ({"hour": np.timedelta64(1, "D")}, r"period\['hour'\].*Pass a number"),
+        *(({"date": bad}, r"period\['date'\].*'365.25D'") for bad in (7, "7", "1 year", "-1D")),
+        ({"date": "1D"}, "every row at the same point"),
+        (24, "which of Z's columns"),
+    ],
+    ids=str,
+)
+def test_bad_periods_are_refused(period, message):
+    Z = TABLE[["hour"]].assign(date=pd.date_range(START, periods=len(TABLE)))
+    with pm.Model() as model, pytest.raises(ValueError, match=message):
+        pmr.RidgeBART("mu", TABLE[["group"]], Z, period=period)
+    assert not model.named_vars
