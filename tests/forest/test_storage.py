@@ -154,3 +154,16 @@ def test_a_whole_trace_of_release_0_1_opens_and_reads_the_same():
     np.testing.assert_allclose(found, idata.posterior["mu"], atol=1e-5)
     assert list(pmr.partial_dependence(idata, "clinic")["clinic"]) == ["east", "north", "south"]
     assert idata.sample_stats["accept_block"].shape == idata.posterior["sigma"].shape == (2, 4)
+
+
+@pytest.mark.pymc
+@pytest.mark.parametrize("name", ["adaptive", "periodic", "paper", "stacked"])
+def test_a_whole_trace_in_format_2_opens_and_reads_the_same(name):
+    """Its X has labels, ordered labels, dates and gaps. Never regenerate it."""
+    idata = az.from_netcdf(FIXTURES / "format_2.nc")
+    assert (idata.posterior[f"{name}_forest"][..., 0] // VERSION_UNIT == 2).all()
+    rows = idata.constant_data
+    found = pmr.predict(idata, rows[f"{name}_X"], rows[f"{name}_Z"], var_name=name)
+    np.testing.assert_allclose(found, idata.posterior[name], atol=1e-5)
+    clinics = pmr.partial_dependence(idata, "clinic", var_name=name)["clinic"]
+    assert list(clinics) == ["east", "north", "south"]
