@@ -1,5 +1,7 @@
 """ridgeBART for PyMC: sums of trees that split on covariates and are smooth where you say."""
 
+from pymc_ridgebart.analysis.bands import simultaneous_band
+from pymc_ridgebart.analysis.contrast import contrast
 from pymc_ridgebart.analysis.dependence import partial_dependence
 from pymc_ridgebart.analysis.diagnostics import convergence
 from pymc_ridgebart.analysis.grid import derivative, predict_grid
@@ -8,7 +10,12 @@ from pymc_ridgebart.analysis.prediction import predict
 from pymc_ridgebart.analysis.text import tree_text
 from pymc_ridgebart.model.new_data import as_data
 from pymc_ridgebart.model.variable import RidgeBART
-from pymc_ridgebart.plots.curves import plot_curves, plot_derivative, plot_prior_curves
+from pymc_ridgebart.plots.curves import (
+    plot_contrast,
+    plot_curves,
+    plot_derivative,
+    plot_prior_curves,
+)
 from pymc_ridgebart.plots.dependence import plot_partial_dependence
 from pymc_ridgebart.plots.diagnostics import plot_convergence
 from pymc_ridgebart.plots.importance import plot_variable_importance
@@ -16,14 +23,16 @@ from pymc_ridgebart.plots.surfaces import plot_surfaces
 from pymc_ridgebart.step.distributed import sample_distributed
 from pymc_ridgebart.step.method import PGRidgeBART
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "PGRidgeBART",
     "RidgeBART",
     "as_data",
+    "contrast",
     "convergence",
     "derivative",
     "partial_dependence",
+    "plot_contrast",
     "plot_convergence",
     "plot_curves",
     "plot_derivative",
@@ -34,6 +43,7 @@ __all__ = [
     "predict",
     "predict_grid",
     "sample_distributed",
+    "simultaneous_band",
     "tree_text",
     "variable_importance",
 ]

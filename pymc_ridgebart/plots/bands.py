@@ -5,18 +5,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pymc_ridgebart.analysis.bands import simultaneous_band
 from pymc_ridgebart.analysis.trace import StoredForest
-from pymc_ridgebart.inputs import options
 from pymc_ridgebart.plots.panels import as_positions
-
-
-def interval_probability(ci_prob: float | None) -> float:
-    """Return the user's probability for an interval, or else ArviZ's."""
-    if ci_prob is None:
-        import arviz as az  # Slow to import, and sampling does not need it.
-
-        return az.rcParams["stats.ci_prob"]
-    return options.real_number("ci_prob", ci_prob, "between 0 and 1", lambda value: 0 < value < 1)
 
 
 def by_output(stored: StoredForest, values: xr.DataArray, output: Any) -> dict[str, xr.DataArray]:
@@ -39,10 +30,16 @@ def summarise(values: xr.DataArray, probability: float) -> tuple[np.ndarray, ...
     return draws.mean(0), *np.quantile(draws, [(1 - probability) / 2, (1 + probability) / 2], 0)
 
 
-def draw_band(axis: Any, values: xr.DataArray, probability: float, colour: str) -> tuple[Any, Any]:
+def draw_band(
+    axis: Any, values: xr.DataArray, probability: float, colour: str, simultaneous: bool = False
+) -> tuple[Any, Any]:
     """Draw the mean and the interval along the last dimension, and return their artists."""
     values = values.sortby(values.dims[-1])
     along = as_positions(values[values.dims[-1]].values)
     mean, low, high = summarise(values, probability)
+    if simultaneous:
+        curves = xr.DataArray(values.values.reshape(-1, len(along)), dims=("draw", "point"))
+        whole = simultaneous_band(curves, dim="point", ci_prob=probability)
+        low, high = whole["lower"].values, whole["upper"].values
     band = axis.fill_between(along, low, high, color=colour, alpha=0.25, linewidth=0)
     return axis.plot(along, mean, color=colour)[0], band

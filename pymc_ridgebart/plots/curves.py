@@ -1,22 +1,26 @@
-"""Curves along one column: of the posterior, of its derivative and of the prior."""
+"""Curves along one column: of the posterior, of its derivative, of a contrast and of the prior."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from pymc_ridgebart.analysis.bands import interval_probability
+from pymc_ridgebart.analysis.contrast import read_change
 from pymc_ridgebart.analysis.grid import Grid, make_grid
 from pymc_ridgebart.analysis.observed import observed_points
 from pymc_ridgebart.analysis.trace import find_forest
 from pymc_ridgebart.inputs import options
 from pymc_ridgebart.inputs.aliases import (
+    ColumnName,
     ColumnNames,
     InverseLink,
     TableLike,
     Trace,
 )
-from pymc_ridgebart.plots.bands import by_output, draw_band, interval_probability
+from pymc_ridgebart.plots.bands import by_output, draw_band
 from pymc_ridgebart.plots.panels import (
     VERBATIM,
     add_legend,
@@ -49,15 +53,23 @@ def _each_curve(
             yield axis, values.isel(row=row), f"C{number}"
 
 
-def _draw_bands(axes: np.ndarray, outputs: dict[str, xr.DataArray], probability: float) -> None:
+def _draw_bands(
+    axes: np.ndarray, outputs: dict[str, xr.DataArray], probability: float, simultaneous: bool
+) -> None:
     artists = [
-        draw_band(axis, values, probability, colour)
+        draw_band(axis, values, probability, colour, simultaneous)
         for axis, values, colour in _each_curve(axes, outputs)
     ]
     if len(outputs) > 1:
         add_legend(axes[0], [line for line, _ in artists[:: len(axes)]], list(outputs))
     else:
-        add_legend(axes[0], list(artists[0]), ["mean", f"{100 * probability:g}% interval"])
+        kind = "simultaneous band" if simultaneous else "interval"
+        add_legend(axes[0], list(artists[0]), ["mean", f"{100 * probability:g}% {kind}"])
+
+
+def _draw_zero(axes: np.ndarray) -> None:
+    for axis in axes:
+        axis.axhline(0, color="0.5", linewidth=0.8)
 
 
 def plot_curves(
@@ -71,6 +83,7 @@ def plot_curves(
     inverse_link: InverseLink = None,
     observed: Any = None,
     ci_prob: float | None = None,
+    simultaneous: bool = False,
     output: Any = None,
     titles: Any = None,
     var_name: str | None = None,
@@ -88,7 +101,9 @@ def plot_curves(
         the training rows that differ from its own only in `along`. By default the only observed
         variable is shown, if the link is the identity or `inverse_link` is given.
     ci_prob : float, optional
-        The probability of the equal-tailed band. By default, ArviZ's ``stats.ci_prob``.
+        The probability of the band. By default, ArviZ's ``stats.ci_prob``.
+    simultaneous : bool, default False
+        Draw each curve's `simultaneous_band`, in place of an equal-tailed interval at each point.
     output : label, optional
         One output of a ``shape=(k, n)`` function. By default all are drawn.
     titles : list of str, optional
@@ -106,10 +121,11 @@ def plot_curves(
     stored = find_forest(idata, var_name).thinned(_MOST_DRAWS)
     chosen = make_grid(idata, stored, X, Z, along, rows, grid, (1,))
     probability = interval_probability(ci_prob)
+    simultaneous = options.flag("simultaneous", simultaneous)
     points = observed_points(idata, chosen, observed, inverse_link is not None)
     outputs = by_output(stored, chosen.values(inverse_link), output)
     axes = _panels(chosen, stored.name, titles, ax, figsize)
-    _draw_bands(axes, outputs, probability)
+    _draw_bands(axes, outputs, probability, simultaneous)
     for axis, (x, y) in zip(axes, points, strict=False):
         axis.scatter(as_positions(x), y, s=14, color="black", alpha=1 if len(y) < 50 else 0.3)
     return axes
@@ -125,6 +141,7 @@ def plot_derivative(
     grid: Any = 100,
     inverse_link: InverseLink = None,
     ci_prob: float | None = None,
+    simultaneous: bool = False,
     output: Any = None,
     titles: Any = None,
     var_name: str | None = None,
@@ -135,7 +152,9 @@ def plot_derivative(
 
     Parameters
     ----------
-    idata, X, Z, along, rows, grid, inverse_link, ci_prob, output, titles, var_name, ax, figsize
+    idata, X, Z, along, rows, grid, inverse_link, var_name
+        As for `derivative`.
+    ci_prob, simultaneous, output, titles, ax, figsize
         As for `plot_curves`.
 
     Returns
@@ -146,12 +165,73 @@ def plot_derivative(
     stored = find_forest(idata, var_name).thinned(_MOST_DRAWS)
     chosen = make_grid(idata, stored, X, Z, along, rows, grid, (1,))
     probability, column = interval_probability(ci_prob), chosen.axes[0].column
+    simultaneous = options.flag("simultaneous", simultaneous)
     outputs = by_output(stored, chosen.derivative(inverse_link), output)
     unit = f"unit of {column.name}" if column.kind == "number" else "day"
     axes = _panels(chosen, f"change in {stored.name} per {unit}", titles, ax, figsize)
-    _draw_bands(axes, outputs, probability)
-    for axis in axes:
-        axis.axhline(0, color="0.5", linewidth=0.8)
+    _draw_bands(axes, outputs, probability, simultaneous)
+    _draw_zero(axes)
+    return axes
+
+
+def plot_contrast(
+    idata: Trace,
+    column: ColumnName,
+    reference: Any,
+    value: Any,
+    X: TableLike | None = None,
+    Z: TableLike | None = None,
+    *,
+    along: ColumnNames | None = None,
+    rows: Any = None,
+    grid: Any = 100,
+    inverse_link: InverseLink = None,
+    ci_prob: float | None = None,
+    simultaneous: bool = False,
+    output: Any = None,
+    titles: Any = None,
+    var_name: str | None = None,
+    ax: Any = None,
+    figsize: tuple[float, float] | None = None,
+) -> np.ndarray:
+    """Draw a `contrast` along another column for some rows, with bands and a line at zero.
+
+    Parameters
+    ----------
+    idata, column, reference, value, inverse_link, var_name
+        As for `contrast`.
+    along : column, optional
+        By default the column of Z, not counting `column`.
+    X, Z, rows, grid, ci_prob, simultaneous, output, titles, ax, figsize
+        As for `plot_curves`. Default rows that differ only in `column` share a panel.
+
+    Returns
+    -------
+    numpy.ndarray of matplotlib.axes.Axes
+        One for each row.
+    """
+    stored = find_forest(idata, var_name).thinned(_MOST_DRAWS)
+    change = read_change(idata, stored, column, reference, value)
+    name = change.column.name
+    if along is None:
+        along = [other for other in stored.description.z.names if other != name] or [name]
+    chosen = make_grid(idata, stored, X, Z, along, rows, grid, (1,))
+    varied = [name, chosen.axes[0].column.name]
+    if varied[1] == name:
+        raise ValueError(
+            f"{name!r} is the contrast's column, so it cannot vary along the curve too. Name "
+            "another in along, or use contrast for the numbers."
+        )
+    if rows is None and X is None and Z is None:
+        _, firsts = np.unique(chosen.rows.profiles(stored, varied), return_index=True)
+        chosen = replace(chosen, rows=chosen.rows.take(firsts))
+    probability = interval_probability(ci_prob)
+    simultaneous = options.flag("simultaneous", simultaneous)
+    outputs = by_output(stored, change.over_grid(chosen, inverse_link), output)
+    label = f"difference in {stored.name}\n{name}: {value} vs {reference}"
+    axes = _panels(chosen, label, titles, ax, figsize)
+    _draw_bands(axes, outputs, probability, simultaneous)
+    _draw_zero(axes)
     return axes
 
 

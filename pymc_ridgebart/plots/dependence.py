@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pymc_ridgebart.analysis.bands import interval_probability
 from pymc_ridgebart.analysis.columns import column_names, named_columns
 from pymc_ridgebart.analysis.dependence import partial_dependence
 from pymc_ridgebart.analysis.trace import find_forest
@@ -15,7 +16,7 @@ from pymc_ridgebart.inputs.aliases import (
     TableLike,
     Trace,
 )
-from pymc_ridgebart.plots.bands import by_output, draw_band, interval_probability, summarise
+from pymc_ridgebart.plots.bands import by_output, draw_band, summarise
 from pymc_ridgebart.plots.panels import VERBATIM, add_legend, as_positions, make_panels, name_axis
 
 

@@ -4,13 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from pymc_ridgebart.analysis.importance import variable_importance
+from pymc_ridgebart.analysis.bands import interval_probability
+from pymc_ridgebart.analysis.importance import column_shares
+from pymc_ridgebart.analysis.rows import training_rows
 from pymc_ridgebart.analysis.trace import find_forest
 from pymc_ridgebart.inputs import options
 from pymc_ridgebart.inputs.aliases import (
     Trace,
 )
-from pymc_ridgebart.plots.bands import by_output, interval_probability, summarise
+from pymc_ridgebart.plots.bands import by_output, summarise
 from pymc_ridgebart.plots.panels import VERBATIM, add_legend, make_panels
 
 
@@ -18,37 +20,50 @@ def plot_variable_importance(
     idata: Trace,
     *,
     top: int = 15,
+    variation: bool | None = None,
     ci_prob: float | None = None,
     output: Any = None,
     var_name: str | None = None,
     ax: Any = None,
     figsize: tuple[float, float] | None = None,
 ) -> np.ndarray:
-    """Draw each column's share of the rules and of the ridges, from `variable_importance`.
+    """Draw each column's share of the rules, ridges and variation, from `variable_importance`.
 
     Parameters
     ----------
     idata : DataTree or InferenceData
         A trace that holds the forest.
     top : int, default 15
-        The most columns to show, by the sum of their two shares.
+        The most columns to show, by their variation if it is drawn, or else by their use.
+    variation : bool, optional
+        Whether to draw the variation, in a third panel. By default it is drawn if the trace
+        holds the training rows and `ax` is not given.
     ci_prob, output, var_name, ax, figsize
         As for `plot_curves`.
 
     Returns
     -------
     numpy.ndarray of matplotlib.axes.Axes
-        The rules' panel, then the ridges'.
+        The rules' panel, then the ridges'. With ``variation=True``, the variation's follows.
     """
     stored, probability = find_forest(idata, var_name), interval_probability(ci_prob)
     top = options.whole_number("top", top, 1, 10_000)
-    shares = variable_importance(idata, var_name=var_name)
-    parts = by_output(stored, shares["rules"] + shares["ridges"], output).values()
+    wanted = ax is None if variation is None else options.flag("variation", variation)
+    rows = training_rows(idata, stored) if wanted else None
+    if variation and rows is None:
+        raise ValueError(
+            f"variation=True needs the training rows of {stored.name!r}, which the trace's "
+            "constant_data does not hold. Pass the whole result of pm.sample, or leave it out."
+        )
+    shares = column_shares(stored, rows)
+    ranking = shares["rules"] + shares["ridges"] if rows is None else shares["variation"]
+    parts = by_output(stored, ranking, output).values()
     total = sum(summarise(part, probability)[0] for part in parts)
     shares = shares.isel(column=np.argsort(-total, kind="stable")[:top])
     names = shares["column"].values.tolist()
-    axes = make_panels(2, ax, figsize or (7.4, 1.2 + 0.25 * len(names) * len(parts)), sharey=True)
-    for axis, kind in zip(axes, ("rules", "ridges"), strict=True):
+    size = figsize or (3.7 * len(shares), 1.2 + 0.25 * len(names) * len(parts))
+    axes = make_panels(len(shares), ax, size, sharey=True)
+    for axis, kind in zip(axes, shares.data_vars, strict=True):
         outputs, artists = by_output(stored, shares[kind], output), []
         for number, draws in enumerate(outputs.values()):
             mean, low, high = summarise(draws, probability)
@@ -59,4 +74,4 @@ def plot_variable_importance(
         axis.set(xlabel=f"share of the {kind}", ylim=(len(names) - 0.5, -0.5))
     if len(outputs) > 1:
         add_legend(axes[0], artists, list(outputs))
-    return axes
+    return axes if variation else axes[:2]  # Callers unpack two unless they ask for three.

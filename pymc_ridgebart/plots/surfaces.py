@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from pymc_ridgebart.analysis.grid import make_grid
+from pymc_ridgebart.analysis.support import far_from_training
 from pymc_ridgebart.analysis.trace import find_forest
 from pymc_ridgebart.inputs.aliases import (
     ColumnNames,
@@ -27,6 +28,7 @@ def plot_surfaces(
     rows: Any = None,
     grid: Any = 50,
     inverse_link: InverseLink = None,
+    too_far: float | None = None,
     output: Any = None,
     titles: Any = None,
     var_name: str | None = None,
@@ -41,6 +43,9 @@ def plot_surfaces(
     ----------
     idata, X, Z, along, rows, grid, inverse_link, var_name
         As for `predict_grid`, with two columns in `along`: across, then up.
+    too_far : float, optional
+        Blank the points that are farther than this from every training row, in the two columns
+        alone and with the grid scaled to a unit square, as mgcv's ``too.far`` does. Try 0.1.
     output, titles, ax, figsize
         As for `plot_curves`. A ``shape=(k, n)`` function needs `output`.
 
@@ -56,6 +61,7 @@ def plot_surfaces(
         raise ValueError(
             "along names a column of labels. Pass one row of X for each label instead."
         )
+    far = False if too_far is None else far_from_training(idata, chosen, too_far)
     outputs = by_output(stored, chosen.values(inverse_link), output)
     if len(outputs) > 1:
         raise ValueError(
@@ -65,10 +71,11 @@ def plot_surfaces(
     draws = values.values.reshape(-1, *values.shape[-3:])
     axes = make_panels(2 * len(titles), ax, figsize, len(titles), sharex=True, sharey=True)
     axes, positions = axes.reshape(2, -1), (as_positions(across.shown), as_positions(up.shown))
-    for line, label, surfaces, colours in (
+    for line, label, summary, colours in (
         (axes[0], f"mean of {name}", draws.mean(0), "viridis"),
         (axes[1], "standard deviation", draws.std(0), "magma"),
     ):
+        surfaces = np.ma.masked_array(summary, np.broadcast_to(far, summary.shape))
         scale = {"vmin": surfaces.min(), "vmax": surfaces.max(), "cmap": colours}
         for axis, surface in zip(line, surfaces, strict=True):
             mesh = axis.pcolormesh(*positions, surface.T, shading="nearest", **scale)

@@ -46,3 +46,21 @@ def test_the_sparse_prior_finds_the_columns_that_matter():
     shares = pmr.variable_importance(idata).mean(("chain", "draw"))
     assert shares["ridges"].idxmax() == "v11"
     assert shares["rules"].sel(column=["v3", "v11"]).sum() > 0.5  # Against 0.1 with no selection.
+
+
+@pytest.mark.parametrize("prior", ["adaptive", "paper"])
+def test_variation_follows_the_size_of_effects(prior):
+    rng = np.random.default_rng(0)
+    x = pd.DataFrame(rng.uniform(-1, 1, (140, 3)), columns=["large", "small", "none"])
+    parts = x * [2, 1, 0]
+    idata = sample(80, model=normal_model(x, None, rng.normal(parts.sum(axis=1), 0.1), prior=prior))
+    found = pmr.variable_importance(idata)
+    np.testing.assert_allclose(found["variation"].sum("column"), 1)
+    shares = found["variation"].mean(("chain", "draw"))
+    # With 512 pairs, a share of 0.8 has a standard error of about 0.012.
+    np.testing.assert_allclose(shares, parts.var() / parts.var().sum(), atol=0.05)
+    assert shares.sel(column="none") < 0.01
+
+    forest = idata.posterior["mu_forest"]
+    assert pmr.variable_importance(forest).equals(found[["rules", "ridges"]])
+    assert pmr.variable_importance(forest, x).equals(found)

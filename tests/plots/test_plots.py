@@ -21,6 +21,7 @@ Y = np.random.default_rng(0).normal(X[AGE])
 PLOTS = [
     (pmr.plot_curves, {}),
     (pmr.plot_derivative, {}),
+    (pmr.plot_contrast, {"column": GROUP, "reference": "$^$", "value": "_b"}),
     (pmr.plot_prior_curves, {"along": AGE}),
     (pmr.plot_surfaces, {"along": [AGE, "wait"], "grid": 4}),
     (pmr.plot_partial_dependence, {"ice": 3, "grid": 4}),
@@ -90,6 +91,57 @@ def test_surfaces_share_their_colour_scales(idata):
             )
 
 
+def test_surfaces_are_blank_far_from_the_training_rows(idata):
+    options = {"along": [AGE, "wait"], "rows": 0, "grid": {AGE: [1, 4.5, 5.5, 11], "wait": 6}}
+    near = pmr.predict_grid(idata, **options).mean(SAMPLE)[0, :2]
+    mean, spread = (
+        axis.collections[0] for axis in pmr.plot_surfaces(idata, too_far=0.1, **options).flat
+    )
+    for mesh in (mean, spread):  # The rows end at 4, and a tenth of the grid is 1.
+        assert mesh.get_array().mask.tolist() == [[False, False, True, True]] * 6
+    np.testing.assert_allclose(mean.get_clim(), [near.min(), near.max()])
+    with pytest.raises(ValueError, match="too_far=0 is not allowed"):
+        pmr.plot_surfaces(idata, too_far=0, **options)
+    with pytest.raises(ValueError, match="too_far needs the training rows"):
+        pmr.plot_surfaces(idata.posterior, X, too_far=0.1, Z=Z, **options)
+    with pytest.raises(ValueError, match="blanks the whole grid"):
+        pmr.plot_surfaces(idata, too_far=0.1, **options | {"grid": {AGE: [20, 21]}})
+
+
+def test_a_contrast_is_the_difference_of_two_curves(idata):
+    (axis,) = pmr.plot_contrast(idata, AGE, 1, 3, rows=0, grid=6)
+    curves = pmr.predict_grid(idata, X.iloc[[0, 0]].assign(**{AGE: [1, 3]}), grid=6).mean(SAMPLE)
+    np.testing.assert_allclose(axis.lines[0].get_ydata(), curves[1] - curves[0], atol=1e-6)
+    assert list(axis.lines[1].get_ydata()) == [0, 0]
+    assert len(pmr.plot_contrast(idata, AGE, 1, 3)) == 2  # One for each group.
+    with pytest.raises(ValueError, match="cannot vary along the curve"):
+        pmr.plot_contrast(idata, AGE, 1, 3, along=AGE)
+
+
+@pytest.mark.parametrize(
+    ("plot", "numbers"),
+    [(pmr.plot_curves, pmr.predict_grid), (pmr.plot_derivative, pmr.derivative)],
+)
+def test_simultaneous_bands_are_drawn(idata, plot, numbers):
+    (axis,) = plot(idata, rows=8, grid=6, ci_prob=0.5, simultaneous=True)
+    band = pmr.simultaneous_band(numbers(idata, rows=8, grid=6), dim="wait", ci_prob=0.5)
+    heights = axis.collections[0].get_paths()[0].vertices[:, 1]
+    np.testing.assert_allclose(np.unique(heights), np.unique(band.to_dataarray()))
+    assert axis.get_legend().get_texts()[1].get_text() == "50% simultaneous band"
+
+
+def test_importance_shows_variation_and_still_serves_two_axes(idata):
+    rules, _ = pmr.plot_variable_importance(idata)
+    assert rules.figure.axes[2].get_xlabel() == "share of the variation"
+    shares = pmr.variable_importance(idata)["variation"].mean(SAMPLE)
+    *_, axis = pmr.plot_variable_importance(idata, variation=True)
+    np.testing.assert_allclose(axis.lines[0].get_xdata(), np.sort(shares)[::-1])
+    assert len(pmr.plot_variable_importance(idata, ax=pyplot.subplots(2)[1])) == 2
+    assert len(pmr.plot_variable_importance(idata.posterior)[0].figure.axes) == 2
+    with pytest.raises(ValueError, match="needs the training rows"):
+        pmr.plot_variable_importance(idata.posterior, variation=True)
+
+
 def test_dependence_draws_the_columns_asked_for(idata):
     labels, numbers = pmr.plot_partial_dependence(idata, [GROUP, AGE], ice=2)
     assert [tick.get_text() for tick in labels.get_xticklabels()] == ["$^$", "_b"]
@@ -119,6 +171,7 @@ def test_several_outputs_are_named_or_chosen():
         ({"ci_prob": 95}, "ci_prob=95.*between 0 and 1"),
         ({"titles": ["one"]}, r"titles has 1.*\(3\)"),
         ({"observed": "why"}, r"observed.*\['y'\]"),
+        ({"simultaneous": "yes"}, "simultaneous=.*True or False"),
         ({"output": 0}, "Leave it out"),
         ({"along": GROUP}, "labels.*partial_dependence"),
         ({"rows": list(range(24)) * 2}, "48 panels"),

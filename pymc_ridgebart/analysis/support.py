@@ -1,0 +1,30 @@
+"""Where on a grid the training rows lie."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from pymc_ridgebart.analysis.columns import column_values
+from pymc_ridgebart.analysis.grid import Grid
+from pymc_ridgebart.analysis.rows import training_rows
+from pymc_ridgebart.inputs import options
+from pymc_ridgebart.inputs.aliases import Trace
+
+
+def far_from_training(idata: Trace, grid: Grid, too_far: float) -> np.ndarray:
+    """Mark the points beyond ``too_far`` of all training rows, with the grid as a unit square."""
+    too_far = options.real_number("too_far", too_far, "above 0, such as 0.1", lambda far: far > 0)
+    if (rows := training_rows(idata, grid.stored)) is None:
+        raise ValueError(
+            f"too_far needs the training rows of {grid.stored.name!r}, which the trace's "
+            "constant_data does not hold. Pass the whole result of pm.sample, or leave it out."
+        )
+    description = grid.stored.description
+    seen = np.stack([column_values(description, rows, axis.column.name) for axis in grid.axes], -1)
+    points = np.stack(np.meshgrid(*(axis.values for axis in grid.axes), indexing="ij"), -1)
+    spans = np.array([np.ptp(axis.values) or 2 * axis.column.scale for axis in grid.axes])
+    distances, _ = KDTree(seen[np.isfinite(seen).all(1)] / spans).query(points / spans)
+    if (far := distances > too_far).all():
+        raise ValueError(
+            f"too_far={too_far} blanks the whole grid. Raise it, or move the grid to the data."
+        )
+    return far
