@@ -1,10 +1,12 @@
 """Simultaneous bands hold whole curves: of the draws, and true ones."""
 
 import numpy as np
+import pymc as pm
 import pytest
 import xarray as xr
 
 import pymc_ridgebart as pmr
+from tests.support.fits import sample
 
 SAMPLE = ["chain", "draw"]
 DRAWS = xr.DataArray(
@@ -41,6 +43,17 @@ def test_it_covers_true_curves_where_pointwise_intervals_do_not():
     assert abs(_holds(band, truths, "time").mean() - 0.8) < 3.5 * np.sqrt(0.8 * 0.2 / count)
     low, high = draws.quantile([0.1, 0.9], "draw")
     assert _holds({"lower": low, "upper": high}, truths, "time").mean() < 0.5
+
+
+def test_the_samplers_bands_cover_curves_from_the_prior():
+    count, times = 32, np.linspace(0, 1, 16)
+    with pm.Model():  # Each output is a replicate, with a forest of its own.
+        mu = pmr.RidgeBART("mu", times, m=3, shape=(count, len(times)))
+        truths = xr.DataArray(pm.draw(mu, random_seed=1), dims=("output", "row"))
+        pm.Normal("y", mu, 0.5, observed=np.random.default_rng(0).normal(truths, 0.5))
+        idata = sample(400, tune=100, step=pmr.PGRidgeBART(sweeps=1))
+    band = pmr.simultaneous_band(pmr.predict(idata, times), dim="row", ci_prob=0.8)
+    assert abs(_holds(band, truths, "row").mean() - 0.8) < 3 * np.sqrt(0.8 * 0.2 / count)
 
 
 def test_points_without_variance_and_stacked_draws():
