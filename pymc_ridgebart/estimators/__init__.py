@@ -1,0 +1,14 @@
+"""ridgeBART as scikit-learn estimators. They need the extra ``sklearn``."""
+
+try:
+    from sklearn.utils.validation import validate_data  # noqa: F401  (new in 1.6)
+except ImportError as error:
+    raise ImportError(
+        "pymc_ridgebart.estimators needs scikit-learn 1.6 or later. Install the package with its "
+        "extra, 'pymc-ridgebart[sklearn]'."
+    ) from error
+
+from pymc_ridgebart.estimators.classifier import RidgeBARTClassifier
+from pymc_ridgebart.estimators.regressor import RidgeBARTRegressor
+
+__all__ = ["RidgeBARTClassifier", "RidgeBARTRegressor"]

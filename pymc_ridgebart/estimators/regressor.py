@@ -1,0 +1,122 @@
+"""`RidgeBARTRegressor`: a forest with normal noise."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from sklearn.base import RegressorMixin
+from sklearn.utils import check_array
+
+from pymc_ridgebart.analysis.bands import interval_probability
+from pymc_ridgebart.estimators.base import RidgeBARTEstimator, observe
+from pymc_ridgebart.estimators.mixture import lower_quantile
+from pymc_ridgebart.inputs.aliases import TableLike
+
+_LEAST_NOISE = 1e-4  # Of y's spread. Without it a perfect fit would drive the noise to 0.
+_ROUNDING = 1e-14  # A y whose relative spread is below this is constant.
+_CONSTANT_SPREAD = 1e-6  # Of the size of a constant y.
+
+
+class RidgeBARTRegressor(RegressorMixin, RidgeBARTEstimator):
+    """ridgeBART regression with normal noise, as a scikit-learn estimator.
+
+    Parameters
+    ----------
+    smooth : column or list of columns, optional
+        Names or positions of the columns to smooth over, which are `RidgeBART`'s Z. The others
+        are its X. By default all columns are X, and the complete numeric ones are Z too.
+    m : int, default 50
+        The number of trees.
+    prior : {"adaptive", "paper"}, default "adaptive"
+        As for `RidgeBART`.
+    categorical : column or list of columns, optional
+        Columns to treat as labels, beside the string, boolean and category columns.
+    period : dict, optional
+        The period of each smooth column that wraps round, by name or position.
+    draws, tune : int, default 500
+        The draws that each chain keeps, and those that it discards first.
+    chains : int, default 2
+        The number of chains.
+    cores : int or None, default 1
+        The processes that run chains. None leaves the choice to PyMC.
+    sweeps : int, optional
+        As for `PGRidgeBART`.
+    random_state : int or numpy.random.RandomState, optional
+        With an integer, every fit to the same data gives the same predictions.
+
+    Attributes
+    ----------
+    idata_ : DataTree or InferenceData
+        The trace: the forest of the function ``mu``, and the noise ``sigma``, in y's units.
+    smooth_ : list of str
+        The columns that were smoothed over. Those of an array are named x0, x1 and so on.
+    n_features_in_, feature_names_in_
+        As for any scikit-learn estimator.
+    """
+
+    def _declare(
+        self, forest: Callable[..., Any], y: np.ndarray, weights: np.ndarray
+    ) -> dict[str, Any]:
+        y = check_array(y, ensure_2d=False, dtype=np.float64, input_name="y")
+        spread, size, scale = y.std(), abs(y).max(), None
+        if spread <= _ROUNDING * size:
+            spread = scale = _CONSTANT_SPREAD * (size or 1.0)
+        mu = forest(y=y, link="identity", scale=scale)
+        sigma = pm.Deterministic("sigma", spread * (_LEAST_NOISE + pm.HalfNormal("relative_noise")))
+        observe(pm.Normal, y, weights, mu=mu, sigma=sigma)
+        return {}
+
+    def _noise(self) -> np.ndarray:
+        return self.idata_["posterior"]["sigma"].values.reshape(-1, 1)
+
+    def predict(
+        self, X: TableLike, return_std: bool = False
+    ) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
+        """Return the posterior mean at each row.
+
+        Parameters
+        ----------
+        X : table or array of shape (n_samples, n_features)
+            The new rows.
+        return_std : bool, default False
+            Also return the standard deviation of a new observation, noise included.
+
+        Returns
+        -------
+        mean : ndarray of shape (n_samples,)
+            The mean.
+        std : ndarray of shape (n_samples,)
+            Only with `return_std`.
+        """
+        if not return_std:
+            return self._summarise(X, lambda values: values[:, 0].mean(axis=0))
+        mean, variance = self._summarise(
+            X, lambda values: np.vstack([values.mean(axis=0), values.var(axis=0)]).T
+        ).T
+        return mean, np.sqrt(variance + np.mean(self._noise() ** 2))
+
+    def predict_interval(self, X: TableLike, ci_prob: float | None = None) -> np.ndarray:
+        """Return the equal-tailed interval of a new observation at each row, noise included.
+
+        Parameters
+        ----------
+        X : table or array of shape (n_samples, n_features)
+            The new rows.
+        ci_prob : float, optional
+            The probability within the interval. By default, ArviZ's ``stats.ci_prob``.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, 2)
+            The lower and upper ends. They are solved for, so every call gives the same.
+        """
+        tail = (1 - interval_probability(ci_prob)) / 2
+
+        def ends(values: np.ndarray) -> np.ndarray:
+            means, noise = values[:, 0], self._noise()
+            return np.column_stack(
+                [lower_quantile(means, noise, tail), -lower_quantile(-means, noise, tail)]
+            )
+
+        return self._summarise(X, ends)
