@@ -168,12 +168,12 @@ class PGRidgeBART(ChainAwareStep):
         if vector.tobytes() != self._returned:
             self._load(vector)
         if not self.tune and any(sampler.tuner.age < LEAST_TUNING for sampler in self._samplers):
-            self._finish_tuning()
+            self._finish_tuning(changed)
 
         for sampler in self._samplers:
             sampler.draw(self._fit, changed or len(self._samplers) > 1, self.tune, self.rng)
             if self.tune:
-                sampler.adapt(may_restart=True)
+                sampler.adapt()
             else:
                 sampler.health.record(
                     sampler.acceptance, int(sampler.chain.counts[:, OUT_OF_ROOM].sum())
@@ -232,13 +232,14 @@ class PGRidgeBART(ChainAwareStep):
                 "exp), or set loc= and scale=. model.debug() shows which term fails."
             )
 
-    def _finish_tuning(self) -> None:
+    def _finish_tuning(self, changed: bool) -> None:
         """Make up for a short tuning, with the other variables held where they are."""
         while young := [one for one in self._samplers if one.tuner.age < LEAST_TUNING]:
             for sampler in young:
-                sampler.draw(self._fit, len(self._samplers) > 1, True, self.rng)
-                sampler.adapt(may_restart=True)
+                sampler.draw(self._fit, changed or len(self._samplers) > 1, True, self.rng)
+                sampler.adapt()
             self._move_weights(tune=True)
+            changed = False
 
     def _warning(self) -> SamplerWarning | None:
         """Report faults with the last draw, or as they arise if the run's length is unknown."""

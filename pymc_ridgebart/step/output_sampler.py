@@ -146,12 +146,12 @@ class OutputSampler:
             if tune:
                 tuner.see_glide(chance)
 
-    def adapt(self, may_restart: bool) -> None:
+    def adapt(self) -> None:
         """Learn from the last draw."""
         chain = self.chain
         if not self.tuner.age:
             chain.guess_columns()
-        self.tuner.see_draw(chain.values - self.stand_in.reference, self.acceptance, may_restart)
+        self.tuner.see_draw(chain.values - self.stand_in.reference, self.acceptance)
         tried, accepted = chain.counts[NUDGE, TRIED], chain.counts[NUDGE, ACCEPTED]
         step = self.tuner.adapt_step(chain.settings.step, tried, accepted)
         chain.settings = chain.settings._replace(step=step, holds_columns=self.tuner.holds_columns)

@@ -85,7 +85,7 @@ class Tuner:
         change = (acceptance - _GLIDE_ACCEPTANCE) / math.sqrt(self._glides + 4)
         self.glide_step = min(max(self.glide_step * math.exp(change), 1e-3), 0.5)
 
-    def see_draw(self, values: np.ndarray, acceptance: float, may_restart: bool) -> None:
+    def see_draw(self, values: np.ndarray, acceptance: float) -> None:
         """Update the running moments, and move the anchor if its time has come."""
         self.age += 1
         rate = 1 / (1 + _MEMORY * self.age)
@@ -98,9 +98,7 @@ class Tuner:
             reach = self.anchor.reach * (0.4 if acceptance < _POOR_ACCEPTANCE else 1.5)
             self._set_anchor(values.copy(), max(reach, 1e-6 * self._scale))
             self._blocks = 0
-        elif (
-            may_restart and self._recent < _COLLAPSED_ACCEPTANCE and self._restarts < _MOST_RESTARTS
-        ):
+        elif self._recent < _COLLAPSED_ACCEPTANCE and self._restarts < _MOST_RESTARTS:
             self._restarts += 1  # The chain had not arrived when the anchor stopped.
             self._follow(values)
         elif self.age >= self._next_window:
