@@ -175,9 +175,8 @@ class PGRidgeBART(ChainAwareStep):
             if self.tune:
                 sampler.adapt()
             else:
-                sampler.health.record(
-                    sampler.acceptance, int(sampler.chain.counts[:, OUT_OF_ROOM].sum())
-                )
+                out_of_room = int(sampler.chain.counts[:, OUT_OF_ROOM].sum())
+                sampler.health.record(sampler.acceptance, out_of_room, sampler.has_moved)
         self._move_weights(self.tune)
 
         forests = [sampler.chain.forest() for sampler in self._samplers]

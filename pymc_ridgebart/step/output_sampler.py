@@ -27,7 +27,9 @@ class OutputSampler:
     Attributes
     ----------
     acceptance
-        The share of the last draw's blocks that were accepted, the flattened ones aside.
+        The share of the last draw's blocks that were accepted, flattened and rescuing ones aside.
+    has_moved
+        Whether any was, or else the rescuing one.
     sweeps
         The updates of every tree in the last draw.
     """
@@ -40,7 +42,7 @@ class OutputSampler:
         self.tuner = Tuner(chain.values, chain.scale, self._schedule.largest_block)
         self.health = Health()
         chain.settings = chain.settings._replace(holds_columns=True)
-        self.acceptance, self.sweeps = 1.0, 0
+        self.acceptance, self.has_moved, self.sweeps = 1.0, True, 0
         self.stand_in = StandIn(output, len(chain.values))
         self._log_target = math.nan
 
@@ -126,11 +128,17 @@ class OutputSampler:
                 tuner.see_block(chance)
             accepted, blocks = accepted + kept, blocks + 1
         singles = schedule.single_trees(blocks, self._is_exact)
-        for visits, tether in self._cautious_blocks(rng):
-            self._begin(fit, rng, tether)
-            _, kept = self._decide(fit, *chain.propose(visits, rng), rng)
-            accepted, blocks = accepted + kept, blocks + 1
-        self.acceptance = accepted / blocks
+        is_rescued = False
+        if self.needs_true_gradient:  # This block passes where a badly fitted region stalls others.
+            self._begin(fit, rng, schedule.rescue(self._tether))
+            visits = rng.permutation(n_trees)[: schedule.group_size]
+            _, is_rescued = self._decide(fit, *chain.propose(visits, rng), rng)
+        elif schedule.adds_small_blocks(self.block_size, self._is_exact):  # So do most of these.
+            for visits in np.array_split(rng.permutation(n_trees), min(_SMALL_BLOCKS, n_trees)):
+                self._begin(fit, rng, self._tether)
+                _, kept = self._decide(fit, *chain.propose(visits, rng), rng)
+                accepted, blocks = accepted + kept, blocks + 1
+        self.acceptance, self.has_moved = accepted / blocks, bool(accepted or is_rescued)
         # Where the posterior has heavier tails than the stand-in, full blocks seldom enter them,
         # and then stall there. Single trees under a flattened stand-in cross in both directions.
         for _ in range(int(singles + rng.random())):
@@ -166,15 +174,6 @@ class OutputSampler:
                 size = min(size, n_trees - start % n_trees)
             yield visits[start : start + size]
             start += size
-
-    def _cautious_blocks(self, rng: np.random.Generator) -> Iterator[tuple[np.ndarray, float]]:
-        """Yield blocks, with their tethers, that pass where a badly fitted region stalls others."""
-        n_trees, schedule = self.chain.n_trees, self._schedule
-        if self.needs_true_gradient:
-            yield rng.permutation(n_trees)[: schedule.group_size], schedule.rescue(self._tether)
-        elif schedule.adds_small_blocks(self.block_size, self._is_exact):
-            for visits in np.array_split(rng.permutation(n_trees), min(_SMALL_BLOCKS, n_trees)):
-                yield visits, self._tether
 
     def _begin(self, fit: np.ndarray, rng: np.random.Generator, tether: float = 0.0) -> None:
         """Get the stand-in ready for a proposal."""
