@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pymc_ridgebart.step.density import Density
+from pymc_ridgebart.step.row_peaks import Probe
 from pymc_ridgebart.step.secant import Gaussian
 
 _SEARCHED = 1e3  # On either side of the function's centre, in units of its scale.
@@ -50,16 +51,14 @@ class KinkFinder:
     def __init__(
         self, density: Density, fit: np.ndarray, output: int, loc: float, scale: float
     ) -> None:
-        self._density, self._probe, self._output = density, fit.copy(), output
+        self._probe = Probe(density, fit, output)
         self._centre, self._reach = np.full(fit.shape[1], loc), _SEARCHED * scale
         self._precision = max(
             8 * self._reach * 2.0**-_HALVINGS, 8 * np.spacing(abs(loc) + self._reach)
         )
 
     def _gradient(self, values: np.ndarray) -> np.ndarray:
-        self._probe[self._output] = values
-        with np.errstate(all="ignore"):
-            found = self._density.gradient(self._probe, self._output, values, 0.0)
+        found = self._probe.gradient(values)
         return np.full(len(values), np.nan) if found is None else found
 
     def _around(self, positions: np.ndarray) -> Kinks:

@@ -19,14 +19,19 @@ class Probe:
     def __init__(self, density: Density, fit: np.ndarray, output: int) -> None:
         self._density, self._fit, self._output = density, fit.copy(), output
 
-    def pulls(self, values: np.ndarray | float) -> np.ndarray | None:
+    def gradient(self, values: np.ndarray | float) -> np.ndarray | None:
         """Return each row's gradient, or None where the density is not finite."""
         self._fit[self._output] = values
         unit = np.ones(self._fit.shape[1])
         try:
-            gradient = self._density.gradient(self._fit, self._output, unit, _DIFFERENCE_STEP)
+            with np.errstate(all="ignore"):
+                return self._density.gradient(self._fit, self._output, unit, _DIFFERENCE_STEP)
         except _REFUSALS:
             return None
+
+    def pulls(self, values: np.ndarray | float) -> np.ndarray | None:
+        """Return the same in finite numbers."""
+        gradient = self.gradient(values)
         return None if gradient is None else np.nan_to_num(gradient)
 
     def is_one_sided(self, level: float) -> bool:

@@ -69,7 +69,7 @@ def fit_gaussian(
     A Gaussian likelihood is recovered exactly. For any other, a poor stand-in costs acceptance
     but never exactness.
     """
-    slope, weight = np.zeros((2, fit.shape[1]))
+    slope, weight = np.zeros(fit.shape[1]), np.full(fit.shape[1], _LEAST_WEIGHT / scale**2)
     probe = fit.copy()  # The other outputs stay where they are. This one's state is never read.
     for shrinkage in _SHRINKAGES:  # Close in on the centre if the density ends within the spread.
         spread = anchor.spread * shrinkage
