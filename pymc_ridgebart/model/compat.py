@@ -1,9 +1,6 @@
 """Every difference between PyMC 5 and PyMC 6 that the package meets."""
 
-import inspect
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from types import FrameType
+from collections.abc import Sequence
 from typing import Any
 
 import pymc as pm
@@ -13,8 +10,9 @@ from pymc.step_methods.compound import BlockedStep
 from pymc.util import get_random_generator
 from pytensor.graph.op import Op
 
+from pymc_ridgebart.model.call_stack import current_run
+
 PYMC_6 = int(pm.__version__.split(".")[0]) >= 6
-_SAMPLE = ("pymc.sampling.mcmc", "sample")
 
 
 class ChainAwareStep(BlockedStep):
@@ -74,48 +72,3 @@ def join_chains(traces: Sequence[Any]) -> Any:
             parts = [trace[name].to_dataset() if PYMC_6 else trace[name] for trace in traces]
             first[name] = xr.concat(parts, "chain").assign_coords(chain=range(len(parts)))
     return first
-
-
-@dataclass(frozen=True)
-class Run:
-    """What a call of `pm.sample` was asked for."""
-
-    draws: int
-    tune: int
-    chains: int
-    var_names: tuple[str, ...] | None
-    in_memory: bool
-
-
-def _frames() -> Iterator[FrameType]:
-    frame = inspect.currentframe()
-    while frame is not None:
-        yield frame
-        frame = frame.f_back
-
-
-def called_from(modules: tuple[str, ...]) -> bool:
-    """Tell whether a function of one of these modules, or of their submodules, is running.
-
-    PyMC has no hook that tells a density who asks for it. Use this only to refuse sooner.
-    """
-    return any(frame.f_globals.get("__name__", "").startswith(modules) for frame in _frames())
-
-
-def current_run() -> Run | None:
-    """Describe the `pm.sample` call under way, which PyMC has no hook to tell a step about.
-
-    Only warnings may depend on this. It is None in a spawned process, and in any PyMC whose
-    `sample` is no longer laid out as expected.
-    """
-    for frame in _frames():
-        if (frame.f_globals.get("__name__"), frame.f_code.co_name) == _SAMPLE:
-            try:
-                given = frame.f_locals
-                tune = 1000 if given["tune"] is None else int(given["tune"])
-                names = None if given["var_names"] is None else tuple(given["var_names"])
-                in_memory = given["trace"] is None
-                return Run(int(given["draws"]), tune, int(given["chains"]), names, in_memory)
-            except (KeyError, TypeError, ValueError):
-                return None
-    return None

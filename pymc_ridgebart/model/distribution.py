@@ -10,7 +10,8 @@ from pymc.logprob.abstract import _logprob
 from pymc.logprob.transforms import Transform
 from pytensor.raise_op import CheckAndRaise
 
-from pymc_ridgebart.model.compat import called_from, random_seed
+from pymc_ridgebart.model.call_stack import called_from
+from pymc_ridgebart.model.compat import random_seed
 from pymc_ridgebart.model.extent import Extent
 from pymc_ridgebart.model.ops import (
     WRONG_SAMPLER,

@@ -3,7 +3,7 @@
 import warnings
 
 from pymc_ridgebart.model.binding import Binding
-from pymc_ridgebart.model.compat import Run
+from pymc_ridgebart.model.call_stack import Run
 
 
 def warn_of_dropped_trees(binding: Binding, run: Run) -> None:

@@ -17,7 +17,8 @@ from pymc_ridgebart.compute.threads import MOST_THREADS, free_cores
 from pymc_ridgebart.forest.storage import probe_values
 from pymc_ridgebart.inputs import options
 from pymc_ridgebart.model.binding import Binding
-from pymc_ridgebart.model.compat import ChainAwareStep, Run, current_run
+from pymc_ridgebart.model.call_stack import Run, current_run
+from pymc_ridgebart.model.compat import ChainAwareStep
 from pymc_ridgebart.model.distribution import is_forest
 from pymc_ridgebart.sampler.chain import ForestChain
 from pymc_ridgebart.sampler.moves.catalogue import (

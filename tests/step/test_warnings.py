@@ -6,7 +6,7 @@ import pymc as pm
 import pytest
 
 import pymc_ridgebart as pmr
-from pymc_ridgebart.model import compat, distribution
+from pymc_ridgebart.model import call_stack, distribution
 from pymc_ridgebart.step.health import Health
 from tests.support.fits import normal_model, sample, small_table
 
@@ -45,10 +45,13 @@ def test_a_stall_is_told_from_a_stuck_chain():
 def test_the_frame_of_sample_is_still_found(model):
     runs = []
     sample(
-        3, tune=2, var_names=["mu_forest"], callback=lambda **_: runs.append(compat.current_run())
+        3,
+        tune=2,
+        var_names=["mu_forest"],
+        callback=lambda **_: runs.append(call_stack.current_run()),
     )
-    assert set(runs) == {compat.Run(3, 2, 1, ("mu_forest",), True)}
-    assert compat.current_run() is None
+    assert set(runs) == {call_stack.Run(3, 2, 1, ("mu_forest",), True)}
+    assert call_stack.current_run() is None
 
 
 @pytest.mark.filterwarnings("ignore::FutureWarning")
@@ -64,7 +67,7 @@ def test_the_frames_of_other_algorithms_are_still_found(model, monkeypatch, run)
     answers = []
 
     def listen(modules):
-        answers.append(compat.called_from(modules))
+        answers.append(call_stack.called_from(modules))
         return answers[-1]
 
     monkeypatch.setattr(distribution, "called_from", listen)
@@ -74,7 +77,7 @@ def test_the_frames_of_other_algorithms_are_still_found(model, monkeypatch, run)
 
 
 def test_a_sample_with_other_locals_is_passed_over():
-    scope = {"__name__": "pymc.sampling.mcmc", "current_run": compat.current_run}
+    scope = {"__name__": "pymc.sampling.mcmc", "current_run": call_stack.current_run}
     exec("def sample(draws): return current_run()", scope)
     assert scope["sample"](10) is None
 
@@ -83,7 +86,7 @@ def test_sampling_needs_no_frames(monkeypatch, caplog):
     model = normal_model(*small_table(), max_leaves=12)
     expected = sample(model=model).posterior["mu"]
     caplog.clear()
-    monkeypatch.setattr(compat, "_frames", lambda: iter(()))
+    monkeypatch.setattr(call_stack, "_frames", lambda: iter(()))
     assert sample(model=model).posterior["mu"].equals(expected)
     assert caplog.text.count("Raise max_leaves=") == 1
     with model, pytest.raises(Exception, match="only be sampled by PGRidgeBART"):
