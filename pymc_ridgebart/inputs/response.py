@@ -2,11 +2,16 @@
 
 import math
 from statistics import NormalDist
-from typing import get_args
+from typing import Any, get_args
 
 import numpy as np
 
+from pymc_ridgebart.forest.description import Description
+from pymc_ridgebart.inputs import options
 from pymc_ridgebart.inputs.aliases import Link
+from pymc_ridgebart.inputs.columns import to_floats
+from pymc_ridgebart.inputs.tables import Table
+from pymc_ridgebart.prior import adaptive as adaptive_prior
 from pymc_ridgebart.prior.adaptive import without_wild_values
 
 LINKS = get_args(Link)
@@ -49,3 +54,44 @@ def read_response(y: np.ndarray, link: str, robust: bool = False) -> tuple[float
     if link == "probit":
         return NormalDist().inv_cdf(rate), 1.0
     return math.log(rate / (1 - rate)), _LOGISTIC_SCALE
+
+
+def output_scaling(
+    responses: list[Table], link: Any, loc: Any, scale: Any, n_outputs: int, robust: bool
+) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """Return each output's loc and scale: as given, else from its response, else 0 and 1."""
+    link = options.choice("link", link, LINKS)
+    found = [(0.0, 1.0)]
+    if responses and (loc is None or scale is None):
+        columns = [to_floats(table.columns[0], "number", "y") for table in responses]
+        found = [read_response(column, link, robust) for column in columns]
+    results = []
+    for name, given, default in zip(
+        ("loc", "scale"), (loc, scale), np.transpose(found), strict=True
+    ):
+        value = default if given is None else given
+        value = np.repeat(value, n_outputs) if np.size(value) == 1 else value
+        results.append(tuple(options.real_numbers(name, value, n_outputs, "output").tolist()))
+    if min(results[1]) <= 0:
+        raise ValueError(
+            "y is constant, so it gives the function no scale. Pass scale=, the size of the "
+            "variation that you expect."
+            if scale is None
+            else f"scale={scale!r} is not allowed. Pass a number above 0."
+        )
+    return results[0], results[1]
+
+
+def largest_factor(
+    description: Description, responses: list[Table], link: Any, scale: Any, sparse: Any
+) -> float:
+    """Return the bound on the learned factor of the scale, which is 0 if none is learned."""
+    # A scale that the user gave is kept, unless the user also asks to learn.
+    if not description.sparse or (scale is not None and sparse is None):
+        return 0.0
+    if scale is not None or not description.adaptive:
+        return math.inf
+    _, widest = output_scaling(responses, link, None, None, description.n_outputs, robust=False)
+    return adaptive_prior.CONSTANTS.largest_factor * float(
+        np.divide(widest, description.scale).max()
+    )

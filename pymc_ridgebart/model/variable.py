@@ -21,12 +21,11 @@ from pymc_ridgebart.inputs.aliases import (
 )
 from pymc_ridgebart.inputs.encoding import describe_tables, table_labels, with_positions
 from pymc_ridgebart.inputs.periods import with_periods
+from pymc_ridgebart.inputs.response import largest_factor, output_scaling
 from pymc_ridgebart.inputs.specification import (
     MOST_OUTPUTS,
     MOST_TREES,
     choose_prior,
-    largest_factor,
-    output_scaling,
     prior_options,
 )
 from pymc_ridgebart.inputs.tables import Table, check_rows_agree, read_table
