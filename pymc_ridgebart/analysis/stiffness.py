@@ -15,6 +15,7 @@ from pymc_ridgebart.analysis.residuals import Residuals, find_residuals, without
 from pymc_ridgebart.analysis.trace import StoredForest
 from pymc_ridgebart.forest.description import Description
 from pymc_ridgebart.inputs.aliases import Trace
+from pymc_ridgebart.prior.adaptive import CONSTANTS
 
 _FALSE_ALARMS = 1e-4  # For all columns, groups and lengths of run together.
 _LEAST_SHARE = 0.05  # With enough rows any fit leaves some pattern.
@@ -133,6 +134,8 @@ def _verdict(description: Description, patterns: list[Pattern], has_other_terms:
         if description.adaptive
         else "fit again with prior='adaptive'"
     )
+    if description.adaptive and len(description.z.columns) > CONSTANTS.most_wave_columns:
+        cure += "; for a cycle, pass period=, or keep only that column in Z"
     return (
         f"The fit is too stiff along {worst.column!r}{where}: {worst.share:.0%} of the residuals' "
         "variance follows that column. "

@@ -87,8 +87,13 @@ def _spelled(code: float) -> str:
     return str(int(code)) if code.is_integer() else repr(code)
 
 
+def own_entries(name: str, entries: Iterable[tuple[str, float]]) -> dict[str, float]:
+    """Return one column's codes by their text, given what `label_entries` made."""
+    prefix = f"{name}: "
+    return {text.removeprefix(prefix): code for text, code in entries if text.startswith(prefix)}
+
+
 def label_text(name: str, codes: np.ndarray, entries: Iterable[tuple[str, float]]) -> list[str]:
     """Return the text of a column's codes, given what `label_entries` made."""
-    prefix = f"{name}: "
-    known = {code: text.removeprefix(prefix) for text, code in entries if text.startswith(prefix)}
+    known = {code: text for text, code in own_entries(name, entries).items()}
     return [known.get(code, _spelled(code)) for code in codes.tolist()]

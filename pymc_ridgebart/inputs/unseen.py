@@ -11,7 +11,7 @@ import pandas as pd
 
 from pymc_ridgebart.forest.description import Column
 from pymc_ridgebart.forest.rows import label_keys
-from pymc_ridgebart.inputs.labels import folded, is_hashed, label_code
+from pymc_ridgebart.inputs.labels import folded, is_hashed, label_code, own_entries
 from pymc_ridgebart.inputs.speaking import warn
 
 _WORDS = {1.0: ("true", "t", "yes", "y"), 0.0: ("false", "f", "no", "n")}
@@ -108,8 +108,7 @@ def check_labels(
     if not column.keys or (known := _is_known(codes, column)).all():
         return
     unseen = [math.nan if pd.isna(label) is True else label for label in given[~known].unique()]
-    prefix = f"{column.name}: "
-    own = {text[len(prefix) :]: code for text, code in entries.items() if text.startswith(prefix)}
+    own = own_entries(column.name, entries.items())
     effect = "An unseen label gets an average over the trained ones."
     if pair := _lookalike(unseen, column, list(own)):
         warn(
