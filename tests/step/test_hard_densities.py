@@ -5,7 +5,6 @@ import pymc as pm
 import pytest
 
 import pymc_ridgebart as pmr
-from pymc_ridgebart.sampler.chain import ForestChain
 from tests.support.black_box import BlackBox
 from tests.support.fits import normal_model, sample, small_table
 from tests.support.recovery import F, N, X, Z, assert_recovered
@@ -113,23 +112,16 @@ def test_samplers_that_cannot_move_trees_refuse(run):
         run(model)
 
 
-def test_after_tuning_the_stand_in_follows_other_variables_and_never_the_forest(monkeypatch):
+def test_after_tuning_the_stand_in_follows_other_variables_and_never_the_forest():
     seen = []
-    set_likelihood = ForestChain.set_likelihood
-
-    def record(chain, *stand_in):
-        seen.append(np.stack(stand_in))
-        set_likelihood(chain, *stand_in)
-
     with pm.Model() as model:
         mean = pmr.RidgeBART("mu", X, Z, m=3) + pm.Normal("offset")
         pm.Poisson("y", np.exp(mean), observed=np.random.default_rng(1).poisson(np.exp(F)))
         step, point = pmr.PGRidgeBART(rng=1, sweeps=1), model.initial_point()
     step.stop_tuning()
     point, _ = step.step(point)
-    monkeypatch.setattr(ForestChain, "set_likelihood", record)
     for offset in (0.1, -0.1) * 10:
         point, _ = step.step(point | {"offset": np.array(offset)})
-    assert len(seen) == 20
+        seen.append(np.stack(step._samplers[0].stand_in.fitted))
     assert not np.allclose(seen[0], seen[1])
     np.testing.assert_array_equal(seen[2:], seen[:-2])
