@@ -80,7 +80,8 @@ def test_missing_values_in_x_get_a_level_of_their_own():
 def test_far_outside_the_range_the_band_widens_and_the_mean_stays_bounded():
     z = pd.Series(np.linspace(0, 1, 100), name="z")
     y = np.random.default_rng(0).normal(z, 0.1)
-    draws = pmr.predict(_fit(None, z, y), Z=[0.5, -1e9, -100, -3, 4, 100, 1e9])
+    idata = _fit(None, z, y, sampling={"pgridgebart": {"sweeps": 3}})  # Tiny fits get only one.
+    draws = pmr.predict(idata, Z=[0.5, -1e9, -100, -3, 4, 100, 1e9])
     spread = draws.std(SAMPLE)
     assert (spread[1:] > 3 * spread[0]).all()
     assert (abs(draws.mean(SAMPLE) - y.mean()) < 2 * np.ptp(y)).all()
