@@ -22,7 +22,11 @@ def far_from_training(idata: Trace, grid: Grid, too_far: float) -> np.ndarray:
     seen = np.stack([column_values(description, rows, axis.column.name) for axis in grid.axes], -1)
     points = np.stack(np.meshgrid(*(axis.values for axis in grid.axes), indexing="ij"), -1)
     spans = np.array([np.ptp(axis.values) or 2 * axis.column.scale for axis in grid.axes])
-    distances, _ = KDTree(seen[np.isfinite(seen).all(1)] / spans).query(points / spans)
+    seen = seen[np.isfinite(seen).all(1)] / spans
+    box = np.array([axis.column.period for axis in grid.axes]) / spans  # 0 where nothing wraps.
+    for place in np.flatnonzero(box):  # Twice, as a tiny negative value first rounds to the end.
+        seen[:, place] = seen[:, place] % box[place] % box[place]
+    distances, _ = KDTree(seen, boxsize=box).query(points / spans)
     if (far := distances > too_far).all():
         raise ValueError(
             f"too_far={too_far} blanks the whole grid. Raise it, or move the grid to the data."

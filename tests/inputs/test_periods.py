@@ -9,6 +9,9 @@ import pymc as pm
 import pytest
 
 import pymc_ridgebart as pmr
+from pymc_ridgebart.analysis.grid import make_grid
+from pymc_ridgebart.analysis.support import far_from_training
+from pymc_ridgebart.analysis.trace import find_forest
 from tests.support.fits import sample
 
 RNG = np.random.default_rng(0)
@@ -122,3 +125,11 @@ def test_bad_periods_are_refused(period, message):
     with pm.Model() as model, pytest.raises(ValueError, match=message):
         pmr.RidgeBART("mu", TABLE[["group"]], Z, period=period)
     assert not model.named_vars
+
+
+def test_contrasts_and_blanking_wrap_too():
+    np.testing.assert_allclose(pmr.contrast(_fit(), "hour", 1, 25), 0, atol=1e-4)
+    stored, hours = find_forest(_fit(), None), np.linspace(48, 72, 9)
+    grid = {"hour": hours, "dose": [0.5, 3]}
+    chosen = make_grid(_fit(), stored, None, None, ["hour", "dose"], 0, grid, (2,))
+    assert (far_from_training(_fit(), chosen, 0.2) == [False, True]).all()
