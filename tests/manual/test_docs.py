@@ -16,6 +16,12 @@ PAGES = [
     for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
     if page.exists() and "```python" in page.read_text()
 ]
+# tests/step/test_distributed.py starts a cluster already, and run_family.py runs the others.
+RUN_ELSEWHERE = re.compile(
+    r"dask\.distributed|SamplingWrapper"
+    r"|^(from|import) (causalpy|pymc_extras|pymc_marketing|shap)\b",
+    re.MULTILINE,
+)
 
 
 @pytest.mark.filterwarnings("ignore::pymc.exceptions.ImputationWarning")
@@ -32,8 +38,7 @@ def test_page(page, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     blocks = re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)
     with watch(tmp_path / "warnings.txt"):
-        # tests/step/test_distributed.py starts a cluster already.
-        exec("\n".join(block for block in blocks if "dask.distributed" not in block), {})
+        exec("\n".join(block for block in blocks if not RUN_ELSEWHERE.search(block)), {})
         pyplot.close("all")
         assert models
         if not traces:  # Recipes stop short of sampling.
