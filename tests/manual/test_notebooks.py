@@ -1,5 +1,6 @@
 """The notebooks run, at a reduced size and with none of our warnings, and keep their outputs."""
 
+import re
 from pathlib import Path
 
 import nbformat
@@ -29,3 +30,13 @@ def test_notebook(path, monkeypatch, tmp_path):
     NotebookClient(notebook, timeout=600).execute(cwd=tmp_path)
     assert _pictures(notebook) == committed > 0
     assert record.read_text() == ""
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_committed_outputs_are_whole_and_name_no_folder(path):
+    cells = [cell for cell in nbformat.read(path, as_version=4).cells if cell.cell_type == "code"]
+    assert [cell.execution_count for cell in cells] == list(range(1, len(cells) + 1))
+    for output in (output for cell in cells for output in cell.outputs):
+        assert output.output_type != "error"
+        text = output.get("text") or output.get("data", {}).get("text/plain", "")
+        assert not re.search(r"(?<!\S)/\w+/", text)
