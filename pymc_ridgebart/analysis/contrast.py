@@ -18,7 +18,7 @@ from pymc_ridgebart.analysis.prediction import evaluate_rows
 from pymc_ridgebart.analysis.rows import EncodedRows, find_rows, training_rows
 from pymc_ridgebart.analysis.trace import StoredForest, find_forest, trained_labels
 from pymc_ridgebart.forest.description import Column
-from pymc_ridgebart.forest.rows import label_keys
+from pymc_ridgebart.forest.keys import label_keys
 from pymc_ridgebart.inputs.aliases import ColumnName, InverseLink, TableLike, Trace
 from pymc_ridgebart.inputs.columns import to_floats
 from pymc_ridgebart.inputs.matching import check_column

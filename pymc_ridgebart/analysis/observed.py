@@ -16,7 +16,7 @@ from pymc_ridgebart.inputs.aliases import (
 )
 from pymc_ridgebart.inputs.columns import to_floats
 from pymc_ridgebart.inputs.tables import read_table
-from pymc_ridgebart.prior.adaptive import without_wild_values
+from pymc_ridgebart.prior.columns import without_wild_values
 
 
 def observed_variables(idata: Trace, n_rows: int) -> dict[str, np.ndarray]:

@@ -14,7 +14,7 @@ from pymc_ridgebart.analysis.spacing import rank_of, value_at
 from pymc_ridgebart.analysis.trace import StoredForest, find_forest, leaf_ridges, read_draw
 from pymc_ridgebart.forest import nodes
 from pymc_ridgebart.forest.description import Column, Phase
-from pymc_ridgebart.forest.rows import label_levels
+from pymc_ridgebart.forest.keys import label_levels
 from pymc_ridgebart.forest.sides import find_sides
 from pymc_ridgebart.inputs import options
 from pymc_ridgebart.inputs.aliases import (

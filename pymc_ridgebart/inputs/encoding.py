@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_ridgebart.forest.description import Column, Description, Schema
-from pymc_ridgebart.forest.rows import label_keys
+from pymc_ridgebart.forest.keys import label_keys
 from pymc_ridgebart.inputs.columns import (
     check_values,
     content,

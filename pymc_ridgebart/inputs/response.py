@@ -12,7 +12,7 @@ from pymc_ridgebart.inputs.aliases import Link
 from pymc_ridgebart.inputs.columns import to_floats
 from pymc_ridgebart.inputs.tables import Table
 from pymc_ridgebart.prior import adaptive as adaptive_prior
-from pymc_ridgebart.prior.adaptive import without_wild_values
+from pymc_ridgebart.prior.columns import without_wild_values
 
 LINKS = get_args(Link)
 _LOGISTIC_SCALE = 1.7  # The logistic distribution function is within 0.01 of Phi(x / 1.7).

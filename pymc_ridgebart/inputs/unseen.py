@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_ridgebart.forest.description import Column
-from pymc_ridgebart.forest.rows import label_keys
+from pymc_ridgebart.forest.keys import label_keys
 from pymc_ridgebart.inputs.labels import folded, is_hashed, label_code, own_entries
 from pymc_ridgebart.inputs.speaking import warn
 

@@ -35,7 +35,7 @@ from pymc_ridgebart.model.data import current_value, read_argument, register_dat
 from pymc_ridgebart.model.distribution import ForestRV, WithFit
 from pymc_ridgebart.model.extent import Extent
 from pymc_ridgebart.model.ops import EvaluateForest
-from pymc_ridgebart.prior.adaptive import adapt_columns
+from pymc_ridgebart.prior.columns import adapt_columns
 from pymc_ridgebart.prior.forest import ForestPrior
 
 

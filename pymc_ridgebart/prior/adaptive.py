@@ -1,13 +1,6 @@
-"""The constants of the adaptive prior, and what it reads from the training columns."""
+"""The constants of the adaptive prior."""
 
-from dataclasses import dataclass, replace
-
-import numpy as np
-
-from pymc_ridgebart.forest.description import Column, Description, Schema
-from pymc_ridgebart.forest.ranks import fit_ranks
-
-_TRIMMED, _FENCE = 0.025, 1.5
+from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
@@ -50,38 +43,3 @@ class Constants:
 
 
 CONSTANTS = Constants()
-
-
-def without_wild_values(values: np.ndarray) -> np.ndarray:
-    """Drop the few values, if there are any, that lie far beyond all the others."""
-    low = np.quantile(values, _TRIMMED, method="higher")
-    high = np.quantile(values, 1 - _TRIMMED, method="lower")
-    if high <= low:
-        return values
-    return values[np.abs(values - np.clip(values, low, high)) <= _FENCE * (high - low)]
-
-
-def _adapt_column(column: Column, values: np.ndarray, in_ridges: bool) -> Column:
-    if column.has_labels or column.period:
-        return column
-    scaled = (values - column.centre) / column.scale
-    if CONSTANTS.ranks:
-        knots, ranks = fit_ranks(scaled)
-        column = replace(column, knots=knots, ranks=ranks)
-    if in_ridges and len(usual := without_wild_values(scaled)) < len(scaled):
-        column = replace(column, bulk=(float(usual.min()), float(usual.max())))
-    return column
-
-
-def _adapt_schema(schema: Schema, values: np.ndarray, in_ridges: bool) -> Schema:
-    pairs = zip(schema.columns, values.T, strict=True)
-    return replace(schema, columns=tuple(_adapt_column(*pair, in_ridges) for pair in pairs))
-
-
-def adapt_columns(description: Description, x: np.ndarray, z: np.ndarray) -> Description:
-    """Give the columns their maps to ranks, and Z's columns their ranges without wild values."""
-    return replace(
-        description,
-        x=_adapt_schema(description.x, x, in_ridges=False),
-        z=_adapt_schema(description.z, z, in_ridges=True),
-    )

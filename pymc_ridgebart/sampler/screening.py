@@ -12,7 +12,7 @@ from pymc_ridgebart.sampler.state import Memory, Settings
 _BINS, _PADDING = 4096, 8
 _NEIGHBOURS = 30  # Cycles to each side of a frequency, whose median power is its background.
 _LEAST_PEAK, _LEAST_CYCLES = 25.0, 4  # Chance gives such a peak once in 30 million frequencies.
-_MOST_WAVES, _MOST_COLUMNS = 5, 8
+_MOST_WAVES = 5
 
 
 def _centred_pull(memory: Memory) -> np.ndarray:
@@ -53,7 +53,7 @@ def plant_waves(settings: Settings, memory: Memory) -> None:
     pull, z = _centred_pull(memory), memory.work.rows.z
     peaks = [
         (*peak, column)
-        for column in range(min(n_smooth, _MOST_COLUMNS))
+        for column in range(n_smooth)
         for peak in _spectral_peaks(z[:, column - n_smooth].ravel(), pull)
     ]
     strongest = sorted(peaks, reverse=True)[: min(_MOST_WAVES, len(trees.sizes) // 2)]
