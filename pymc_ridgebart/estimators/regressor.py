@@ -13,7 +13,7 @@ from pymc_ridgebart.estimators.base import RidgeBARTEstimator, observe
 from pymc_ridgebart.estimators.mixture import lower_quantile
 from pymc_ridgebart.inputs.aliases import TableLike
 
-_LEAST_NOISE = 1e-4  # Of y's spread. Without it a perfect fit would drive the noise to 0.
+_LEAST_NOISE = 0.01  # Of y's spread. A perfect fit would drive the noise to where chains stall.
 _ROUNDING = 1e-14  # A y whose relative spread is below this is constant.
 _CONSTANT_SPREAD = 1e-6  # Of the size of a constant y.
 
