@@ -177,7 +177,7 @@ class PGRidgeBART(ChainAwareStep):
                 sampler.adapt()
             else:
                 out_of_room = int(sampler.chain.counts[:, OUT_OF_ROOM].sum())
-                sampler.health.record(sampler.acceptance, out_of_room, sampler.has_moved)
+                sampler.health.record(sampler.acceptance, out_of_room, sampler.was_rescued)
         self._move_weights(self.tune)
 
         forests = [sampler.chain.forest() for sampler in self._samplers]

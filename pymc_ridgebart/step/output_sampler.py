@@ -28,8 +28,8 @@ class OutputSampler:
     ----------
     acceptance
         The share of the last draw's blocks that were accepted, flattened and rescuing ones aside.
-    has_moved
-        Whether any was, or else the rescuing one.
+    was_rescued
+        Whether the last draw had a rescuing block that was accepted.
     sweeps
         The updates of every tree in the last draw.
     """
@@ -42,7 +42,7 @@ class OutputSampler:
         self.tuner = Tuner(chain.values, chain.scale, self._schedule.largest_block)
         self.health = Health()
         chain.settings = chain.settings._replace(holds_columns=True)
-        self.acceptance, self.has_moved, self.sweeps = 1.0, True, 0
+        self.acceptance, self.was_rescued, self.sweeps = 1.0, False, 0
         self.stand_in = StandIn(output, len(chain.values))
         self._log_target = math.nan
 
@@ -128,17 +128,17 @@ class OutputSampler:
                 tuner.see_block(chance)
             accepted, blocks = accepted + kept, blocks + 1
         singles = schedule.single_trees(blocks, self._is_exact)
-        is_rescued = False
+        self.was_rescued = False
         if self.needs_true_gradient:  # This block passes where a badly fitted region stalls others.
             self._begin(fit, rng, schedule.rescue(self._tether))
             visits = rng.permutation(n_trees)[: schedule.group_size]
-            _, is_rescued = self._decide(fit, *chain.propose(visits, rng), rng)
+            _, self.was_rescued = self._decide(fit, *chain.propose(visits, rng), rng)
         elif schedule.adds_small_blocks(self.block_size, self._is_exact):  # So do most of these.
             for visits in np.array_split(rng.permutation(n_trees), min(_SMALL_BLOCKS, n_trees)):
                 self._begin(fit, rng, self._tether)
                 _, kept = self._decide(fit, *chain.propose(visits, rng), rng)
                 accepted, blocks = accepted + kept, blocks + 1
-        self.acceptance, self.has_moved = accepted / blocks, bool(accepted or is_rescued)
+        self.acceptance = accepted / blocks
         # Where the posterior has heavier tails than the stand-in, full blocks seldom enter them,
         # and then stall there. Single trees under a flattened stand-in cross in both directions.
         for _ in range(int(singles + rng.random())):
