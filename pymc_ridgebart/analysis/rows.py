@@ -87,3 +87,13 @@ def find_rows(
             "the whole result of pm.sample, or give the rows as X and Z."
         )
     return found
+
+
+def training_rows_for(option: str, idata: Trace, stored: StoredForest) -> EncodedRows:
+    """Return the `training_rows`, or raise because this option cannot do without them."""
+    if (rows := training_rows(idata, stored)) is None:
+        raise ValueError(
+            f"{option} needs the training rows of {stored.name!r}, which the trace's "
+            "constant_data does not hold. Pass the whole result of pm.sample, or leave it out."
+        )
+    return rows

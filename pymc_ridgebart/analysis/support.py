@@ -5,7 +5,7 @@ from scipy.spatial import KDTree
 
 from pymc_ridgebart.analysis.columns import column_values
 from pymc_ridgebart.analysis.grid import Grid
-from pymc_ridgebart.analysis.rows import training_rows
+from pymc_ridgebart.analysis.rows import training_rows_for
 from pymc_ridgebart.inputs import options
 from pymc_ridgebart.inputs.aliases import Trace
 
@@ -13,11 +13,7 @@ from pymc_ridgebart.inputs.aliases import Trace
 def far_from_training(idata: Trace, grid: Grid, too_far: float) -> np.ndarray:
     """Mark the points beyond ``too_far`` of all training rows, with the grid as a unit square."""
     too_far = options.real_number("too_far", too_far, "above 0, such as 0.1", lambda far: far > 0)
-    if (rows := training_rows(idata, grid.stored)) is None:
-        raise ValueError(
-            f"too_far needs the training rows of {grid.stored.name!r}, which the trace's "
-            "constant_data does not hold. Pass the whole result of pm.sample, or leave it out."
-        )
+    rows = training_rows_for("too_far", idata, grid.stored)
     description = grid.stored.description
     seen = np.stack([column_values(description, rows, axis.column.name) for axis in grid.axes], -1)
     points = np.stack(np.meshgrid(*(axis.values for axis in grid.axes), indexing="ij"), -1)

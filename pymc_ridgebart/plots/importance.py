@@ -6,7 +6,7 @@ import numpy as np
 
 from pymc_ridgebart.analysis.bands import interval_probability
 from pymc_ridgebart.analysis.importance import column_shares
-from pymc_ridgebart.analysis.rows import training_rows
+from pymc_ridgebart.analysis.rows import training_rows, training_rows_for
 from pymc_ridgebart.analysis.trace import find_forest
 from pymc_ridgebart.inputs import options
 from pymc_ridgebart.inputs.aliases import (
@@ -48,13 +48,11 @@ def plot_variable_importance(
     """
     stored, probability = find_forest(idata, var_name), interval_probability(ci_prob)
     top = options.whole_number("top", top, 1, 10_000)
-    wanted = ax is None if variation is None else options.flag("variation", variation)
-    rows = training_rows(idata, stored) if wanted else None
-    if variation and rows is None:
-        raise ValueError(
-            f"variation=True needs the training rows of {stored.name!r}, which the trace's "
-            "constant_data does not hold. Pass the whole result of pm.sample, or leave it out."
-        )
+    rows = None
+    if variation is None and ax is None:
+        rows = training_rows(idata, stored)
+    elif variation is not None and options.flag("variation", variation):
+        rows = training_rows_for("variation=True", idata, stored)
     shares = column_shares(stored, rows)
     ranking = shares["rules"] + shares["ridges"] if rows is None else shares["variation"]
     parts = by_output(stored, ranking, output).values()
