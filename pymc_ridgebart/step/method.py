@@ -29,16 +29,16 @@ from pymc_ridgebart.sampler.moves.catalogue import (
     checked_moves,
     move_chances,
 )
-from pymc_ridgebart.step import statistics
+from pymc_ridgebart.step.adaptation.tuner import LEAST_TUNING
+from pymc_ridgebart.step.checks.dropped_trees import warn_of_dropped_trees
+from pymc_ridgebart.step.checks.link import check_link
+from pymc_ridgebart.step.checks.trace_size import warn_of_large_trace
 from pymc_ridgebart.step.density import Density
-from pymc_ridgebart.step.dropped_trees import warn_of_dropped_trees
-from pymc_ridgebart.step.link_check import check_link
+from pymc_ridgebart.step.kernels.weights import WeightMoves
 from pymc_ridgebart.step.output_sampler import OutputSampler
-from pymc_ridgebart.step.schedule import Schedule
+from pymc_ridgebart.step.plan import Plan
+from pymc_ridgebart.step.report import statistics
 from pymc_ridgebart.step.state import ForestStepState
-from pymc_ridgebart.step.trace_size import warn_of_large_trace
-from pymc_ridgebart.step.tuning import LEAST_TUNING
-from pymc_ridgebart.step.weight_moves import WeightMoves
 
 
 class PGRidgeBART(ChainAwareStep):
@@ -204,12 +204,10 @@ class PGRidgeBART(ChainAwareStep):
         prior = self._binding.prior
         forests = self._binding.read_forests(vector)
         rows, positions, self._fills_transform = self._binding.training_rows()
-        schedule = Schedule(
-            prior.description, len(positions), int(positions.max()) + 1, self.sweeps
-        )
-        chances = move_chances(self._moves, prior.description.n_smooth > 0, schedule.group_size > 1)
-        schedule.glide_rate *= chances[ALONE, GLIDE]
-        settings = chances, self.num_particles, self.threads or free_cores(), schedule.group_size
+        plan = Plan(prior.description, len(positions), int(positions.max()) + 1, self.sweeps)
+        chances = move_chances(self._moves, prior.description.n_smooth > 0, plan.group_size > 1)
+        plan.glide_rate *= chances[ALONE, GLIDE]
+        settings = chances, self.num_particles, self.threads or free_cores(), plan.group_size
         chains = [
             ForestChain(prior, output, forest, rows, positions, *settings)
             for output, forest in enumerate(forests)
@@ -218,8 +216,7 @@ class PGRidgeBART(ChainAwareStep):
         for sampler, chain in zip(self._samplers, chains, strict=False):
             sampler.replace_chain(chain)
         self._samplers = self._samplers or [
-            OutputSampler(chain, output, self._density, schedule)
-            for output, chain in enumerate(chains)
+            OutputSampler(chain, output, self._density, plan) for output, chain in enumerate(chains)
         ]
 
     def _load(self, vector: np.ndarray) -> None:

@@ -8,11 +8,11 @@ import numpy as np
 
 from pymc_ridgebart.sampler.chain import ForestChain
 from pymc_ridgebart.sampler.moves.catalogue import ACCEPTED, ALONE, GLIDE, NUDGE, TRIED, WEIGHTS
+from pymc_ridgebart.step.adaptation.tuner import Tuner
 from pymc_ridgebart.step.density import Density
-from pymc_ridgebart.step.health import Health
-from pymc_ridgebart.step.schedule import Schedule
-from pymc_ridgebart.step.stand_in import StandIn
-from pymc_ridgebart.step.tuning import Tuner
+from pymc_ridgebart.step.plan import Plan
+from pymc_ridgebart.step.report.health import Health
+from pymc_ridgebart.step.stand_ins.stand_in import StandIn
 
 _ESCAPE_ATTEMPTS = 200
 _SMALL_BLOCKS = 5
@@ -34,12 +34,10 @@ class OutputSampler:
         The updates of every tree in the last draw.
     """
 
-    def __init__(
-        self, chain: ForestChain, output: int, density: Density, schedule: Schedule
-    ) -> None:
+    def __init__(self, chain: ForestChain, output: int, density: Density, plan: Plan) -> None:
         self.chain, self._output, self._density = chain, output, density
-        self._schedule = schedule
-        self.tuner = Tuner(chain.values, chain.scale, self._schedule.largest_block)
+        self._plan = plan
+        self.tuner = Tuner(chain.values, chain.scale, self._plan.largest_block)
         self.health = Health()
         chain.settings = chain.settings._replace(holds_columns=True)
         self.acceptance, self.was_rescued, self.sweeps = 1.0, False, 0
@@ -55,13 +53,13 @@ class OutputSampler:
         """The strength of the tether that replaces small blocks, or else 0."""
         if self.stand_in.has_kinks or not self._density.has_gradient:
             return 0.0
-        return self._schedule.tether(self.tuner.block_size, self.tuner.smallest_settled)
+        return self._plan.tether(self.tuner.block_size, self.tuner.smallest_settled)
 
     @property
     def _size(self) -> float:
         """The block size that tuning asks for. Auxiliary variables are redrawn for each sweep."""
         if self._tether:
-            return self._schedule.group_size
+            return self._plan.group_size
         return min(
             self.tuner.block_size, self.chain.n_trees if self.stand_in.has_kinks else math.inf
         )
@@ -69,13 +67,13 @@ class OutputSampler:
     @property
     def block_size(self) -> int:
         """The tree updates in a block: part of a sweep, or whole sweeps."""
-        return self._schedule.block_size(self._size, self._is_exact)
+        return self._plan.block_size(self._size, self._is_exact)
 
     @property
     def needs_true_gradient(self) -> bool:
         """Whether all outer weights should also move without the stand-in."""
         is_chosen = self.chain.settings.chances[ALONE, WEIGHTS] > 0
-        is_useful = self._schedule.moves_weights(self.tuner.block_size, self._is_exact)
+        is_useful = self._plan.moves_weights(self.tuner.block_size, self._is_exact)
         return is_chosen and is_useful and self._density.has_gradient
 
     def forget_density(self) -> None:
@@ -110,14 +108,14 @@ class OutputSampler:
 
     def draw(self, fit: np.ndarray, changed: bool, tune: bool, rng: np.random.Generator) -> None:
         """Run the sweeps of one draw. ``changed`` says whether anything else has moved."""
-        chain, tuner, schedule = self.chain, self.tuner, self._schedule
+        chain, tuner, plan = self.chain, self.tuner, self._plan
         if not tuner.age:
             self.stand_in.examine(self._density, fit, chain)
         self.stand_in.follow(self._density, fit, chain, tuner.anchor, changed)
         if changed:
             self.forget_density()
         chain.counts[:] = 0
-        self.sweeps = schedule.sweeps(self._size, tune)
+        self.sweeps = plan.sweeps(self._size, tune)
         n_trees, accepted, blocks = chain.n_trees, 0, 0
         for visits in self._blocks(rng):
             self._begin(fit, rng, self._tether)
@@ -127,13 +125,13 @@ class OutputSampler:
             if tune:
                 tuner.see_block(chance)
             accepted, blocks = accepted + kept, blocks + 1
-        singles = schedule.single_trees(blocks, self._is_exact)
+        singles = plan.single_trees(blocks, self._is_exact)
         self.was_rescued = False
         if self.needs_true_gradient:  # This block passes where a badly fitted region stalls others.
-            self._begin(fit, rng, schedule.rescue(self._tether))
-            visits = rng.permutation(n_trees)[: schedule.group_size]
+            self._begin(fit, rng, plan.rescue(self._tether))
+            visits = rng.permutation(n_trees)[: plan.group_size]
             _, self.was_rescued = self._decide(fit, *chain.propose(visits, rng), rng)
-        elif schedule.adds_small_blocks(self.block_size, self._is_exact):  # So do most of these.
+        elif plan.adds_small_blocks(self.block_size, self._is_exact):  # So do most of these.
             for visits in np.array_split(rng.permutation(n_trees), min(_SMALL_BLOCKS, n_trees)):
                 self._begin(fit, rng, self._tether)
                 _, kept = self._decide(fit, *chain.propose(visits, rng), rng)
@@ -145,7 +143,7 @@ class OutputSampler:
             power = 1.0 if self._is_exact else rng.random() ** 2
             self._begin(fit, rng)
             self._decide(fit, *chain.propose(rng.integers(n_trees, size=1), rng, power), rng)
-        for _ in range(int(schedule.glides(self._size, tune) + rng.random())):
+        for _ in range(int(plan.glides(self._size, tune) + rng.random())):
             step = tuner.glide_step * (0.7 + 0.6 * rng.random())  # Breaks any resonance.
             self._begin(fit, rng)
             chance, kept = self._decide(fit, *chain.propose_glide(step, rng), rng)

@@ -20,7 +20,7 @@ from sklearn.preprocessing import StandardScaler
 import pymc_ridgebart as pmr
 from pymc_ridgebart.estimators import RidgeBARTClassifier, RidgeBARTRegressor, base
 from pymc_ridgebart.estimators.mixture import lower_quantile
-from pymc_ridgebart.step.health import Health
+from pymc_ridgebart.step.report.health import Health
 from tests.support.fits import small_table
 
 CHEAP = {"m": 10, "draws": 40, "tune": 100, "chains": 1, "sweeps": 1, "random_state": 0}

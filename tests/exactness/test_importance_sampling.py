@@ -10,7 +10,7 @@ from scipy import special
 import pymc_ridgebart as pmr
 from pymc_ridgebart.sampler.moves.catalogue import OPTIONAL_MOVES
 from pymc_ridgebart.step.output_sampler import OutputSampler
-from pymc_ridgebart.step.schedule import Schedule
+from pymc_ridgebart.step.plan import Plan
 from tests.support.black_box import BlackBox
 from tests.support.fits import sample
 from tests.support.monte_carlo import assert_same_means, stored_description, summarise_forests
@@ -235,9 +235,9 @@ def test_posterior_with_weight_moves():
 
 @pytest.mark.parametrize(("likelihood", "strength"), [("poisson", 1.0), ("student", 3.0)])
 def test_posterior_under_a_tether(likelihood, strength, monkeypatch):
-    monkeypatch.setattr(Schedule, "tether", lambda *_: strength)
+    monkeypatch.setattr(Plan, "tether", lambda *_: strength)
     # Untethered blocks would repair what the tethered ones may get wrong.
-    monkeypatch.setattr(Schedule, "single_trees", lambda *_: 0)
+    monkeypatch.setattr(Plan, "single_trees", lambda *_: 0)
     monkeypatch.setattr(OutputSampler, "needs_true_gradient", False)
     _check_posterior("adaptive", likelihood, "all", 3000, glides=False, sweeps=6)
 

@@ -6,7 +6,7 @@ import pytensor.tensor as pt
 import pytest
 
 import pymc_ridgebart as pmr
-from pymc_ridgebart.step.kinks import KinkFinder
+from pymc_ridgebart.step.stand_ins.kinks import KinkFinder
 from tests.support.fits import sample
 
 Z = np.linspace(0, 1, 8)

@@ -12,7 +12,7 @@ import xarray as xr
 import pymc_ridgebart as pmr
 from pymc_ridgebart.analysis import prediction
 from pymc_ridgebart.compute import threads as thread_tools
-from pymc_ridgebart.step import trace_size
+from pymc_ridgebart.step.checks import trace_size
 from tests.support.fits import normal_model, sample, small_fit, small_table
 
 pytestmark = pytest.mark.pymc

@@ -7,7 +7,7 @@ import pymc as pm
 import pytest
 
 import pymc_ridgebart as pmr
-from pymc_ridgebart.step.statistics import STATISTICS
+from pymc_ridgebart.step.report.statistics import STATISTICS
 from tests.support.fits import normal_model, sample, small_table
 
 pytestmark = pytest.mark.pymc

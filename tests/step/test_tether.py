@@ -7,8 +7,8 @@ from scipy import stats
 
 import pymc_ridgebart as pmr
 from pymc_ridgebart.step.density import Density
-from pymc_ridgebart.step.secant import Gaussian
-from pymc_ridgebart.step.tether import Tether
+from pymc_ridgebart.step.stand_ins.secant import Gaussian
+from pymc_ridgebart.step.stand_ins.tether import Tether
 
 COUNTS = np.array([6, 0, 1, 4, 0, 0])
 

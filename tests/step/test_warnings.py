@@ -7,7 +7,7 @@ import pytest
 
 import pymc_ridgebart as pmr
 from pymc_ridgebart.model import call_stack, distribution
-from pymc_ridgebart.step.health import Health
+from pymc_ridgebart.step.report.health import Health
 from tests.support.fits import normal_model, sample, small_table
 
 pytestmark = pytest.mark.pymc

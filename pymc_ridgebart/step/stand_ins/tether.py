@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from pymc_ridgebart.step.density import Density
-from pymc_ridgebart.step.secant import Gaussian
+from pymc_ridgebart.step.stand_ins.secant import Gaussian
 
 _EVEN_SHARE = 0.3  # Of the mean weight: a row that the Gaussian ignores may yet come to matter.
 _FARTHEST = 1.0  # The most that the gradient moves the copy, in standard deviations of its noise.

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from pymc_ridgebart.step.secant import Anchor
+from pymc_ridgebart.step.stand_ins.secant import Anchor
 
 LEAST_TUNING = 100
 _FOLLOWING = 50

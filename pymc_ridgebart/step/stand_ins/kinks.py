@@ -11,7 +11,7 @@ import numpy as np
 
 from pymc_ridgebart.step.density import Density
 from pymc_ridgebart.step.row_peaks import Probe
-from pymc_ridgebart.step.secant import Gaussian
+from pymc_ridgebart.step.stand_ins.secant import Gaussian
 
 _SEARCHED = 1e3  # On either side of the function's centre, in units of its scale.
 _HALVINGS = 40

@@ -6,9 +6,9 @@ import numpy as np
 
 from pymc_ridgebart.sampler.chain import ForestChain
 from pymc_ridgebart.step.density import Density
-from pymc_ridgebart.step.kinks import KinkFinder, Kinks, Precisions
-from pymc_ridgebart.step.secant import Anchor, Gaussian, fit_gaussian
-from pymc_ridgebart.step.tether import Tether
+from pymc_ridgebart.step.stand_ins.kinks import KinkFinder, Kinks, Precisions
+from pymc_ridgebart.step.stand_ins.secant import Anchor, Gaussian, fit_gaussian
+from pymc_ridgebart.step.stand_ins.tether import Tether
 
 
 class StandIn:

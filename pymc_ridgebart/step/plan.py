@@ -37,8 +37,8 @@ _GLIDES_PER_SLOPE, _MOST_GLIDES = 0.1, 0.5  # Per sweep. One slope hardly needs 
 _TUNING, _BRIEF_TUNING = 1 / 3, 1 / 6
 
 
-class Schedule:
-    """The schedule of one output. ``size`` is always the block size that tuning asks for.
+class Plan:
+    """The plan of one output. ``size`` is always the block size that tuning asks for.
 
     Parameters
     ----------

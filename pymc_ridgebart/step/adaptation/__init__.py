@@ -1,0 +1,1 @@
+"""What tuning learns for the kernels. All of it is frozen when tuning ends."""

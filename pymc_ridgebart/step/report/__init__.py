@@ -1,0 +1,1 @@
+"""What a chain tells its user: statistics, the progress bar and warnings."""

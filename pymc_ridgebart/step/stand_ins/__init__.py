@@ -1,0 +1,1 @@
+"""The Gaussian likelihoods under which trees are proposed."""
