@@ -1,15 +1,20 @@
-"""The exact transition: blocks of trees move under the stand-in, and the true density decides."""
+"""One output's part of a draw: a loop over named kernels on its trees."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from pymc_ridgebart.sampler.chain import ForestChain
-from pymc_ridgebart.sampler.moves.catalogue import ACCEPTED, ALONE, GLIDE, NUDGE, TRIED, WEIGHTS
+from pymc_ridgebart.sampler.moves.catalogue import ACCEPTED, ALONE, NUDGE, TRIED, WEIGHTS
 from pymc_ridgebart.step.adaptation.tuner import Tuner
 from pymc_ridgebart.step.density import Density
+from pymc_ridgebart.step.kernels.glide import glide
+from pymc_ridgebart.step.kernels.state import Kernel, State
+from pymc_ridgebart.step.kernels.trees import block, rescue, single_tree
 from pymc_ridgebart.step.plan import Plan
 from pymc_ridgebart.step.report.health import Health
 from pymc_ridgebart.step.stand_ins.stand_in import StandIn
@@ -108,49 +113,42 @@ class OutputSampler:
 
     def draw(self, fit: np.ndarray, changed: bool, tune: bool, rng: np.random.Generator) -> None:
         """Run the sweeps of one draw. ``changed`` says whether anything else has moved."""
-        chain, tuner, plan = self.chain, self.tuner, self._plan
+        chain, tuner = self.chain, self.tuner
         if not tuner.age:
             self.stand_in.examine(self._density, fit, chain)
         self.stand_in.follow(self._density, fit, chain, tuner.anchor, changed)
         if changed:
             self.forget_density()
         chain.counts[:] = 0
-        self.sweeps = plan.sweeps(self._size, tune)
-        n_trees, accepted, blocks = chain.n_trees, 0, 0
+        self.sweeps = self._plan.sweeps(self._size, tune)
+
+        state = State(chain, self._output, fit, self._density, self.stand_in, self._log_target)
+        outcomes: dict[str, list[bool]] = defaultdict(list)
+        for name, kernel in self._kernels(tune, rng):
+            state, info = kernel(rng, state)
+            outcomes[name].append(info.accepted)
+            if tune:
+                tuner.see_kernel(name, info.chance)
+        self._log_target = state.log_target
+        blocks = outcomes["block"] + outcomes["small block"]
+        self.acceptance, self.was_rescued = sum(blocks) / len(blocks), any(outcomes["rescue"])
+
+    def _kernels(self, tune: bool, rng: np.random.Generator) -> Iterator[tuple[str, Kernel]]:
+        """Yield a draw's kernels one by one, since tuning may change the later ones on the way."""
+        plan, n_trees, n_blocks = self._plan, self.chain.n_trees, 0
+        plants = tune and not self.tuner.age
         for visits in self._blocks(rng):
-            self._begin(fit, rng, self._tether)
-            if tune and not tuner.age:
-                chain.guess_waves()
-            chance, kept = self._decide(fit, *chain.propose(visits, rng), rng)
-            if tune:
-                tuner.see_block(chance)
-            accepted, blocks = accepted + kept, blocks + 1
-        singles = plan.single_trees(blocks, self._is_exact)
-        self.was_rescued = False
-        if self.needs_true_gradient:  # This block passes where a badly fitted region stalls others.
-            self._begin(fit, rng, plan.rescue(self._tether))
-            visits = rng.permutation(n_trees)[: plan.group_size]
-            _, self.was_rescued = self._decide(fit, *chain.propose(visits, rng), rng)
-        elif plan.adds_small_blocks(self.block_size, self._is_exact):  # So do most of these.
+            yield "block", partial(block, visits=visits, tether=self._tether, plants=plants)
+            n_blocks += 1
+        if self.needs_true_gradient:
+            yield "rescue", partial(rescue, size=plan.group_size, tether=plan.rescue(self._tether))
+        elif plan.adds_small_blocks(self.block_size, self._is_exact):
             for visits in np.array_split(rng.permutation(n_trees), min(_SMALL_BLOCKS, n_trees)):
-                self._begin(fit, rng, self._tether)
-                _, kept = self._decide(fit, *chain.propose(visits, rng), rng)
-                accepted, blocks = accepted + kept, blocks + 1
-        self.acceptance = accepted / blocks
-        # Where the posterior has heavier tails than the stand-in, full blocks seldom enter them,
-        # and then stall there. Single trees under a flattened stand-in cross in both directions.
-        for _ in range(int(singles + rng.random())):
-            power = 1.0 if self._is_exact else rng.random() ** 2
-            self._begin(fit, rng)
-            self._decide(fit, *chain.propose(rng.integers(n_trees, size=1), rng, power), rng)
+                yield "small block", partial(block, visits=visits, tether=self._tether)
+        for _ in range(int(plan.single_trees(n_blocks, self._is_exact) + rng.random())):
+            yield "single tree", partial(single_tree, flattens=not self._is_exact)
         for _ in range(int(plan.glides(self._size, tune) + rng.random())):
-            step = tuner.glide_step * (0.7 + 0.6 * rng.random())  # Breaks any resonance.
-            self._begin(fit, rng)
-            chance, kept = self._decide(fit, *chain.propose_glide(step, rng), rng)
-            chain.counts[GLIDE, TRIED] += 1
-            chain.counts[GLIDE, ACCEPTED] += kept
-            if tune:
-                tuner.see_glide(chance)
+            yield "glide", partial(glide, step=self.tuner.glide_step)
 
     def adapt(self) -> None:
         """Learn from the last draw."""
@@ -172,26 +170,3 @@ class OutputSampler:
                 size = min(size, n_trees - start % n_trees)
             yield visits[start : start + size]
             start += size
-
-    def _begin(self, fit: np.ndarray, rng: np.random.Generator, tether: float = 0.0) -> None:
-        """Get the stand-in ready for a proposal."""
-        is_new = self.stand_in.draw(self._density, fit, self.chain, tether, rng)
-        if is_new or math.isnan(self._log_target):
-            self._log_target = self.stand_in.log_target(self._density, fit)
-
-    def _decide(
-        self, fit: np.ndarray, values: np.ndarray, cost: float, rng: np.random.Generator
-    ) -> tuple[float, bool]:
-        """Accept or undo what the chain proposes. Return the probability, and the outcome."""
-        fit[self._output] = values
-        log_target = self.stand_in.log_target(self._density, fit)
-        log_ratio = log_target - self._log_target - cost
-        usable = math.isfinite(cost) and not math.isnan(log_ratio)
-        chance = math.exp(min(log_ratio, 0.0)) if usable else 0.0
-        if rng.random() < chance:
-            self.chain.accept()
-            self._log_target = log_target
-            return chance, True
-        self.chain.reject()
-        fit[self._output] = self.chain.values
-        return chance, False

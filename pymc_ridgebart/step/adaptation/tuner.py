@@ -66,7 +66,14 @@ class Tuner:
         """Whether rules still need time to find the columns that matter, before any is favoured."""
         return self.age < _FOLLOWING
 
-    def see_block(self, acceptance: float) -> None:
+    def see_kernel(self, name: str, acceptance: float) -> None:
+        """Learn from the probability with which a kernel's proposal was accepted."""
+        if name == "block":
+            self._see_block(acceptance)
+        elif name == "glide":
+            self._see_glide(acceptance)
+
+    def _see_block(self, acceptance: float) -> None:
         """Adapt the block size to the probability with which a block was accepted."""
         self._blocks += 1
         if self.anchor.reach == math.inf and acceptance < 0.999:
@@ -79,7 +86,7 @@ class Tuner:
         most = self._settled_size if self.age < self._fresh_until else 1.5 * self._largest_block
         self.block_size = min(max(self.block_size, 1.0), most)
 
-    def see_glide(self, acceptance: float) -> None:
+    def _see_glide(self, acceptance: float) -> None:
         """Adapt the leapfrog step to the probability with which a glide was accepted."""
         self._glides += 1
         change = (acceptance - _GLIDE_ACCEPTANCE) / math.sqrt(self._glides + 4)
