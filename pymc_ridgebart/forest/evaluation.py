@@ -143,6 +143,7 @@ def sum_trees(description: Description, forest: Forest, rows: Rows) -> np.ndarra
 
 @entry
 def _write_features(
+    n_ridges: int,
     nodes: np.ndarray,
     starts: np.ndarray,
     rows: Rows,
@@ -151,30 +152,30 @@ def _write_features(
     values: np.ndarray,
     features: np.ndarray,
 ) -> None:
-    leaf = 0
+    first = 0
     for index in range(len(starts) - 1):
         tree = nodes[starts[index] : starts[index + 1]]
-        n_leaves = list_tree(tree, plain(1), ridges, plain(0))
+        n_slots = list_tree(tree, n_ridges, ridges, plain(0))
         for start in range(0, len(rows.z), CHUNK_BLOCKS):
             count = enter_chunk(rows, start, routes)
             route(tree, plain(0), len(tree), rows, start, routes)
-            for slot in range(n_leaves):
+            for slot in range(n_slots):
                 ridges.weights[slot, OUTER] = 1.0
                 clear(values, count)
                 add_ridges(ridges, slot, slot + 1, rows.z[start:], routes, values)
                 for block in range(count):
-                    store(features, (leaf + slot, start + block), load(values, block))
-        leaf += n_leaves
+                    store(features, (first + slot, start + block), load(values, block))
+        first += n_slots
 
 
 def leaf_features(description: Description, forest: Forest, rows: Rows) -> np.ndarray:
-    """Return as (leaf, row) what the outer weights multiply, in a forest of one ridge a leaf."""
-    n_leaves = (len(forest.nodes) + description.n_trees) // 2
-    features = np.empty((n_leaves, *rows.z.shape[::2]), np.float32)
-    _write_features(
-        forest.nodes, forest.starts, rows, *_working_space(description, forest, rows), features
-    )
-    return features.reshape(n_leaves, -1)
+    """Return as (ridge, row) what the outer weights multiply. The forest may be a run of trees."""
+    n_slots = (forest.starts[-1] - forest.starts[0] + len(forest.starts) - 1) // 2
+    n_slots *= description.n_ridges
+    features = np.empty((n_slots, *rows.z.shape[::2]), np.float32)
+    space = _working_space(description, forest, rows)
+    _write_features(description.n_ridges, forest.nodes, forest.starts, rows, *space, features)
+    return features.reshape(n_slots, -1)
 
 
 def evaluate(
