@@ -12,7 +12,7 @@ from pytensor.graph.traversal import graph_inputs
 
 from pymc_ridgebart.forest.nodes import Forest
 from pymc_ridgebart.forest.rows import Rows, arrange_rows
-from pymc_ridgebart.forest.storage import unpack
+from pymc_ridgebart.forest.storage import probe_values, unpack
 from pymc_ridgebart.model.containers import same_values
 from pymc_ridgebart.model.data import as_given, current_value
 from pymc_ridgebart.model.distribution import is_forest
@@ -71,7 +71,7 @@ class Binding:
             self.evaluation, self.data = uses[0].owner.op, all_data[0]
         else:
             self.evaluation, self.data = self._transform.evaluation, self._transform.data
-        self.shape = (*self.evaluation.outputs, None)
+        self.shape: tuple[Any, ...] = (*self.evaluation.outputs, None)
         self._other_data = all_data[1:]
         self._first_contents = self._contents()
 
@@ -126,3 +126,17 @@ class Binding:
     def read_forests(self, vector: np.ndarray) -> list[Forest]:
         """Unpack a vector that a chain is to go on from."""
         return unpack(starting_vector(vector, self.prior, self.name), self.prior.description)[1]
+
+    def with_forests(
+        self,
+        point: dict[str, np.ndarray],
+        forests: list[Forest],
+        fit: np.ndarray,
+        fills_transform: bool,
+        turn: float,
+    ) -> dict[str, np.ndarray]:
+        """Return a point that holds these forests, whose (output, row) values are ``fit``."""
+        vector = self.prior.packer.pack(forests, probe_values(fit), turn)
+        # A copied model may hold other data than the transform, whose fit is then never read.
+        fit = fit.ravel() if fills_transform else point[self.value.name][len(vector) :]
+        return point | {self.value.name: np.concatenate([vector, fit])}

@@ -1,0 +1,1 @@
+"""What the joint move needs: its coordinates, their density, and masses that fit it."""

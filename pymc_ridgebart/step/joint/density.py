@@ -1,0 +1,160 @@
+"""The model's density as a function of a forest's fit and of all that can move with it."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pytensor
+from pytensor.gradient import NullTypeGradError
+from pytensor.graph.basic import Variable
+from pytensor.graph.traversal import ancestors
+
+from pymc_ridgebart.model.binding import Binding
+from pymc_ridgebart.model.data import as_plain_tensor
+from pymc_ridgebart.model.distribution import is_forest
+from pymc_ridgebart.model.ops import evaluations
+from pymc_ridgebart.step.graphs import compile_density, in_terms_of_fits
+
+Point = dict[str, np.ndarray]
+
+
+def _linked(own: Variable, reads: list[set[Variable]]) -> set[Variable]:
+    """Return the variables that share a term with this one, or with those that do, and so on."""
+    found = {own}
+    while more := set().union(*(read for read in reads if read & found)) - found:
+        found |= more
+    return found
+
+
+def _gradients(total: Variable, inputs: list[Variable]) -> list[Variable] | None:
+    try:
+        return pytensor.grad(total, inputs, disconnected_inputs="ignore")
+    except (NotImplementedError, NullTypeGradError):
+        return None
+
+
+class JointDensity:
+    """The log density and its gradient, at a *position*.
+
+    A position is one vector: each forest's fit, the given forest's first, and then the continuous
+    variables on their unconstrained scales. Variables that are discrete, that have no gradient or
+    that no chain of terms links to the forest are held still.
+
+    Attributes
+    ----------
+    forests, variables
+        The bindings of those forests, and the value variables that follow them.
+    leads
+        Whether the given forest is the first of them in the model.
+    factors
+        What a position's coordinates have been multiplied by, if anything, since the last `read`.
+    function
+        Takes the forest's fit and then `arguments`. Returns the log density and each gradient.
+    """
+
+    def __init__(
+        self,
+        forests: list[Binding],
+        variables: list[Variable],
+        held: list[Variable],
+        function: Any,
+    ) -> None:
+        self.forests, self.variables, self._held, self.function = forests, variables, held, function
+        order = forests[0].model.value_vars
+        self.leads = min(forests, key=lambda binding: order.index(binding.value)) is forests[0]
+        self._fits: list[np.ndarray] = []
+        self.factors: np.ndarray | None = None
+        self._given: list[np.ndarray] = []
+        self._parts: list[tuple[slice, tuple[int, ...]]] = []
+        self.measure()
+
+    def measure(self) -> None:
+        """Count the other forests' rows, which `pm.set_data` may have changed."""
+        self._no_changes = [
+            np.zeros((*other.shape[:-1], other.n_rows)) for other in self.forests[1:]
+        ]
+
+    def _values(self, variables: list[Variable], point: Point) -> list[np.ndarray]:
+        # Copies, because parallel chains overwrite their point in place.
+        return [np.array(point[variable.name], variable.dtype) for variable in variables]
+
+    def arguments(self, point: Point) -> list[np.ndarray]:
+        """Return the inputs of `function` that hold all but the forest's fit at a point."""
+        return self._no_changes + self._values([*self.variables, *self._held], point)
+
+    def read(self, fits: list[np.ndarray], point: Point) -> np.ndarray:
+        """Return the position of these (output, row) fits and a point, and hold the rest there."""
+        parts = [
+            fit.reshape(*binding.shape[:-1], -1)
+            for fit, binding in zip(fits, self.forests, strict=True)
+        ]
+        parts += [np.asarray(point[variable.name]) for variable in self.variables]
+        self._parts, start = [], 0
+        for part in parts:
+            self._parts.append((slice(start, start := start + part.size), part.shape))
+        self.factors = None
+        self._fits, self._given = parts[1 : len(fits)], self._values(self._held, point)
+        return np.concatenate(parts, axis=None, dtype=np.float64)
+
+    def split(self, position: np.ndarray) -> list[np.ndarray]:
+        """Return views of a position's parts."""
+        return [position[part].reshape(shape) for part, shape in self._parts]
+
+    def as_point(self, position: np.ndarray) -> Point:
+        """Return the variables of a position, as PyMC holds them."""
+        position = position if self.factors is None else position / self.factors
+        pairs = zip(self.variables, self.split(position)[len(self.forests) :], strict=True)
+        return {variable.name: values.copy() for variable, values in pairs}
+
+    def __call__(self, position: np.ndarray) -> tuple[float, np.ndarray]:
+        """Return the log density and its gradient. The first is -inf wherever it is not finite."""
+        if self.factors is None:
+            return self.in_own_units(position)
+        value, gradient = self.in_own_units(position / self.factors)
+        return value, gradient / self.factors
+
+    def in_own_units(self, position: np.ndarray) -> tuple[float, np.ndarray]:
+        """Do the same, without regard to the `factors`."""
+        parts = self.split(position)
+        for number, fit in enumerate(self._fits, 1):
+            parts[number] = parts[number] - fit
+        try:
+            value, *gradients = self.function(*parts, *self._given)
+        except (ArithmeticError, ValueError):  # Linear algebra and users' Ops may refuse a point.
+            return -math.inf, np.full(len(position), np.nan)
+        value = float(value)
+        return value if math.isfinite(value) else -math.inf, np.concatenate(gradients, axis=None)
+
+
+def joint_density(
+    own: Binding, terms: list[Variable], compile_kwargs: dict[str, Any]
+) -> JointDensity | None:
+    """Compile a forest's joint density from all the model's terms, if its fit has a gradient."""
+    model = own.model
+    others = [Binding(model, forest) for forest in model.free_RVs if is_forest(forest)]
+    bindings = {binding.value: binding for binding in [own, *others, own]}
+    free = [value for value in model.value_vars if value not in bindings]
+    free = [value for value in free if value.dtype == "float64"]
+    reads = [
+        set(ancestors([term])).intersection(free)
+        | {value for value in bindings if evaluations([term], value)}
+        for term in terms
+    ]
+    linked = _linked(own.value, reads)
+    while own.value in linked:
+        forests = [binding for value, binding in bindings.items() if value in linked]
+        variables = [value for value in free if value in linked]
+        chosen = [term for term, read in zip(terms, reads, strict=True) if read & linked]
+        total, fits = in_terms_of_fits(chosen, forests)
+        inputs = [*fits, *variables]
+        if (gradients := _gradients(total, inputs)) is not None:
+            needed = set(ancestors([total])).difference(variables)
+            held = [value for value in model.value_vars if value in needed]
+            outputs = [total, *map(as_plain_tensor, gradients)]
+            function = compile_density(model, [*inputs, *held], outputs, compile_kwargs)
+            return JointDensity(forests, variables, held, function)
+        values = [*(binding.value for binding in forests), *variables]
+        linked = {
+            value for value, one in zip(values, inputs, strict=True) if _gradients(total, [one])
+        }
+    return None
