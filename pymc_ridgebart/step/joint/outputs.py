@@ -1,0 +1,149 @@
+"""Forests with their trees held still, when each output is linear in its outer weights."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pymc_ridgebart.compute.compiled import entry
+from pymc_ridgebart.forest.description import Description
+from pymc_ridgebart.forest.evaluation import leaf_features
+from pymc_ridgebart.forest.nodes import COLUMN, CUT, LEAF, OUTER, RIDGES, SLOPES, TAU_FACTOR, Forest
+from pymc_ridgebart.forest.rows import Rows
+from pymc_ridgebart.prior.forest import ForestPrior
+
+# The most weights that move at once, whose cost is cubic, and the most float32 features they have.
+_MOST_WEIGHTS, _MOST_ENTRIES = 1200, 5e7
+
+
+@dataclass(frozen=True)
+class Output:
+    """Where one output of a forest lies among the rows and in a position.
+
+    Attributes
+    ----------
+    owner, index
+        Its forest's number in the joint density, and its own in that forest.
+    rows, positions
+        The distinct rows, and which of them each of the model's rows is.
+    span
+        Its part of a position.
+    """
+
+    prior: ForestPrior
+    owner: int
+    index: int
+    rows: Rows
+    positions: np.ndarray
+    span: slice
+
+    @property
+    def loc(self) -> float:
+        """The output's value where all weights are zero."""
+        return self.prior.description.loc[self.index]
+
+    @property
+    def scale(self) -> float:
+        """The factor on the sum of its trees."""
+        return self.prior.description.scale[self.index]
+
+    @property
+    def n_distinct(self) -> int:
+        """The number of distinct rows, with those that fill the last block."""
+        return self.rows.z.shape[0] * self.rows.z.shape[2]
+
+
+def outer_fields(about: Description) -> np.ndarray:
+    """Return the fields of a leaf that hold outer weights."""
+    return RIDGES + OUTER + np.arange(about.n_ridges) * (SLOPES + about.n_smooth)
+
+
+def has_same_trees(about: Description, forest: Forest, other: Forest) -> bool:
+    """Tell whether two forests differ at most in their outer weights and shared parameters."""
+    if forest.nodes.shape != other.nodes.shape:
+        return False
+    columns = forest.nodes[:, COLUMN].astype(int)
+    lengths = np.where(columns == LEAF, about.leaf_length, about.rule_lengths[columns])
+    differs = forest.nodes != other.nodes
+    # The fields that a node does not store hold leftovers.
+    differs &= np.arange(about.node_width) < RIDGES + lengths[:, None]
+    differs[np.ix_(columns == LEAF, [CUT, *outer_fields(about)])] = False
+    return not differs.any()
+
+
+@entry
+def _drop_blank(features: np.ndarray, kept: np.ndarray) -> int:
+    """Move the features that are not zero at every row to the front. List and count them."""
+    count = 0
+    for feature in range(len(features)):
+        source, target, row = features[feature], features[count], 0
+        while row < len(source) and source[row] == 0:
+            row += 1
+        if row < len(source):
+            for copied in range(len(source) * (count < feature)):
+                target[copied] = source[copied]
+            kept[count] = feature
+            count += 1
+    return count
+
+
+class Line:
+    """One output as a linear function of the outer weights of a run of its trees.
+
+    Attributes
+    ----------
+    features
+        float32 (weight, distinct row). Weights that no row reads are left out.
+    """
+
+    def __init__(self, output: Output, forest: Forest, trees: range) -> None:
+        self.output, self._forest = output, forest
+        starts = forest.starts[trees.start : trees.stop + 1]
+        about, fields = output.prior.description, outer_fields(output.prior.description)
+        features = leaf_features(about, forest._replace(starts=starts), output.rows)
+        kept = np.empty(len(features), np.int64)
+        kept = kept[: _drop_blank(features, kept)]
+        self.features = features[: len(kept)]
+        leaves = starts[0] + np.flatnonzero(forest.nodes[starts[0] : starts[-1], COLUMN] == LEAF)
+        self._places = leaves[kept // len(fields)], fields[kept % len(fields)]
+
+    @property
+    def weights(self) -> np.ndarray:
+        """The outer weights, which the forest holds."""
+        return self._forest.nodes[self._places]
+
+    @weights.setter
+    def weights(self, values: np.ndarray) -> None:
+        self._forest.nodes[self._places] = values
+
+    @property
+    def precision(self) -> float:
+        """The prior precision of an outer weight."""
+        shared = self._forest.shared
+        return (self.output.prior.tau * (shared[TAU_FACTOR] if len(shared) else 1.0)) ** -2
+
+    def change(self, step: np.ndarray) -> np.ndarray:
+        """Return what a step in the weights adds to the fit, at the model's rows."""
+        distinct = (self.output.scale * step).astype(np.float32) @ self.features
+        return distinct.take(self.output.positions)
+
+    def force(self, gradient: np.ndarray) -> np.ndarray:
+        """Turn a gradient by the fit into one by the weights."""
+        merged = np.bincount(self.output.positions, gradient, self.output.n_distinct)
+        return self.output.scale * (self.features @ merged.astype(np.float32)).astype(float)
+
+
+def choose_lines(
+    outputs: list[Output], forests: list[Forest], rng: np.random.Generator
+) -> list[Line]:
+    """Return the outputs' lines: of all trees, or of a random run if those would be too many."""
+    pairs = list(zip(outputs, forests, strict=True))
+    counts = [len(forest.nodes) / 2 * output.prior.description.n_ridges for output, forest in pairs]
+    entries = np.dot(counts, [output.n_distinct for output in outputs])
+    share, lines = min(_MOST_WEIGHTS / sum(counts), _MOST_ENTRIES / entries, 1.0), []
+    for output, forest in pairs:
+        n_trees = len(forest.starts) - 1
+        count = math.ceil(share * n_trees)
+        first = rng.integers(n_trees - count + 1)
+        lines.append(Line(output, forest, range(first, first + count)))
+    return lines

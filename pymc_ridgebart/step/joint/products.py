@@ -1,0 +1,52 @@
+"""Products of features with the sparse parts of the curvature, each in its fastest form."""
+
+import numpy as np
+from scipy import sparse
+
+from pymc_ridgebart.compute.compiled import entry
+
+_CHUNK = 1024  # Rows whose features stay in the second cache.
+_DENSE_SHARE = 1 / 8  # From this share of entries on, BLAS is faster than following the pattern.
+
+
+@entry
+def _gather(
+    features: np.ndarray,
+    rows: np.ndarray,
+    columns: np.ndarray,
+    values: np.ndarray,
+    result: np.ndarray,
+) -> None:
+    for feature in range(len(features)):
+        source, target = features[feature], result[feature]
+        for place in range(len(values)):
+            target[columns[place]] += values[place] * source[rows[place]]
+
+
+class Multiplier:
+    """A sparse (row, column) matrix that float32 (feature, row) matrices are multiplied by."""
+
+    def __init__(self, matrix: sparse.sparray) -> None:
+        found = sparse.csr_array(matrix).tocoo()
+        n_rows, self._n_columns = found.shape
+        is_dense = np.bincount(found.col, minlength=self._n_columns) > _DENSE_SHARE * n_rows
+        self._dense_columns, rest = np.flatnonzero(is_dense), ~is_dense[found.col]
+        self._dense = found.tocsc()[:, self._dense_columns].astype(np.float32).toarray()
+        rows, columns = (indices[rest].astype(np.uint32) for indices in (found.row, found.col))
+        self._entries = rows, columns, found.data[rest]
+
+    def __call__(self, features: np.ndarray) -> np.ndarray:
+        """Return the (feature, column) product, in float64."""
+        result = np.zeros((len(features), self._n_columns))
+        result[:, self._dense_columns] = features @ self._dense
+        _gather(features, *self._entries, result)
+        return result
+
+
+def weighted_gram(features: np.ndarray, roots: np.ndarray) -> np.ndarray:
+    """Return the features' products with each other, given the roots of the rows' weights."""
+    result = np.zeros((len(features), len(features)))
+    for start in range(0, len(roots), _CHUNK):
+        weighted = features[:, start : start + _CHUNK] * roots[start : start + _CHUNK]
+        result += weighted @ weighted.T
+    return result
