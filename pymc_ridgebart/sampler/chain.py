@@ -7,8 +7,8 @@ import numpy as np
 
 from pymc_ridgebart.compute.compiled import entry, plain
 from pymc_ridgebart.compute.randomness import lend
-from pymc_ridgebart.forest.evaluation import leaf_features, sum_trees
-from pymc_ridgebart.forest.nodes import COLUMN, LEAF, OUTER, RIDGES, TAU_FACTOR, Forest, copy_nodes
+from pymc_ridgebart.forest.evaluation import sum_trees
+from pymc_ridgebart.forest.nodes import Forest, copy_nodes
 from pymc_ridgebart.forest.rows import Rows
 from pymc_ridgebart.prior.forest import ForestPrior
 from pymc_ridgebart.sampler import team
@@ -228,22 +228,13 @@ class ForestChain:
         """Undo the proposed block."""
         restore_trees(self._memory.trees, self._memory.backup, self._visited)
 
-    def linear_form(self) -> tuple[np.ndarray, np.ndarray, float]:
-        """Return the (leaf, row) features, the outer weights and the factor on their tau."""
-        forest = self.forest()
-        features = leaf_features(self._description, forest, self._work.rows).take(
-            self._positions, 1
-        )
-        outer = forest.nodes[forest.nodes[:, COLUMN] == LEAF, RIDGES + OUTER]
-        return features, outer, forest.shared[TAU_FACTOR]
-
-    def set_linear_form(self, outer: np.ndarray, factor: float) -> None:
-        """Replace the outer weights and that factor."""
+    def reweigh(self, forest: Forest) -> None:
+        """Take over a forest that differs from this one in nothing but its weights and scale."""
         trees = self._memory.trees
         used = trees.nodes[:-1, : trees.sizes.max()]
-        is_leaf = (used[..., COLUMN] == LEAF) & (np.arange(used.shape[1]) < trees.sizes[:, None])
-        used[is_leaf, RIDGES + OUTER], trees.shared[TAU_FACTOR] = outer, factor
-        self.recall(self.settings, sum_trees(self._description, self.forest(), self._work.rows))
+        used[np.arange(used.shape[1]) < trees.sizes[:, None]] = forest.nodes
+        trees.shared[: len(forest.shared)] = forest.shared
+        self.recall(self.settings, sum_trees(self._description, forest, self._work.rows))
 
     def forest(self) -> Forest:
         """Return a copy of the trees."""

@@ -14,7 +14,7 @@ from pymc.step_methods.compound import Competence
 from pymc.util import get_random_generator
 
 from pymc_ridgebart.compute.threads import MOST_THREADS, free_cores
-from pymc_ridgebart.forest.storage import probe_values
+from pymc_ridgebart.forest.nodes import Forest
 from pymc_ridgebart.inputs import options
 from pymc_ridgebart.model.binding import Binding
 from pymc_ridgebart.model.call_stack import Run, current_run
@@ -29,12 +29,13 @@ from pymc_ridgebart.sampler.moves.catalogue import (
     checked_moves,
     move_chances,
 )
-from pymc_ridgebart.step.adaptation.tuner import LEAST_TUNING
 from pymc_ridgebart.step.checks.dropped_trees import warn_of_dropped_trees
 from pymc_ridgebart.step.checks.link import check_link
 from pymc_ridgebart.step.checks.trace_size import warn_of_large_trace
 from pymc_ridgebart.step.density import Density
-from pymc_ridgebart.step.kernels.weights import WeightMoves
+from pymc_ridgebart.step.joint.density import Point
+from pymc_ridgebart.step.joint.outputs import has_same_trees
+from pymc_ridgebart.step.joint.sampler import JointSampler
 from pymc_ridgebart.step.output_sampler import OutputSampler
 from pymc_ridgebart.step.plan import Plan
 from pymc_ridgebart.step.report import statistics
@@ -60,7 +61,8 @@ class PGRidgeBART(ChainAwareStep):
         Under the adaptive prior "all" leaves out the glide, which does not pay there.
         "paper" runs only the paper's grow, prune and change. A list names the moves to run
         beside grow and prune, from "inherit", "change", "rule", "shift", "regrow", "nudge",
-        "redraw", "particles", "glide", "labels" and "weights".
+        "redraw", "particles", "glide", "labels" and "weights". The last is the joint move, which
+        also changes the model's continuous variables where they compete with the forest.
     threads : int, optional
         The most threads in one chain. They start to help at some 16,000 rows, and never change
         the draws. By default all cores, or one when chains run in separate processes.
@@ -110,7 +112,7 @@ class PGRidgeBART(ChainAwareStep):
         self._moves = checked_moves(moves)
         if binding.prior.description.adaptive and moves == "all":  # Sweeps do more in its time.
             self._moves -= {"glide"}
-        self._density = Density(model, binding.value, binding.shape, compile_kwargs or {})
+        self._density = Density(binding, compile_kwargs or {})
         if not self._density.has_gradient:
             warnings.warn(
                 f"The density of {binding.name!r} has no gradient. Sampling is still exact, but "
@@ -127,7 +129,9 @@ class PGRidgeBART(ChainAwareStep):
         self.tune = True
         self._draws_left = draws
         self._samplers: list[OutputSampler] = []
-        self._weight_moves = WeightMoves()
+        self._density.restart()
+        joint = self._density.joint
+        self._joint = JointSampler(joint) if joint and "weights" in self._moves else None
         self._returned = b""
         self._reported: set[str] = set()
         self._check_run()
@@ -144,66 +148,80 @@ class PGRidgeBART(ChainAwareStep):
     def _memory(self) -> bytes:
         """The part of `sampling_state` that PyMC does not know."""
         samplers = [sampler.memory() for sampler in self._samplers]
+        joint = self._joint and self._joint.tuner
         return pickle.dumps(
-            (self._draws_left, sorted(self._reported), self._returned, self._weight_moves, samplers)
+            (self._draws_left, sorted(self._reported), self._returned, joint, samplers)
         )
 
     @_memory.setter
     def _memory(self, saved: bytes) -> None:
-        self._draws_left, reported, self._returned, self._weight_moves, samplers = pickle.loads(
-            saved
-        )
+        self._draws_left, reported, self._returned, joint, samplers = pickle.loads(saved)
+        if self._joint:
+            self._joint.tuner = joint
         self._reported, self._samplers = set(reported), []
         if samplers and self._returned:
-            self._build(np.frombuffer(self._returned).copy())
+            self._build(self._binding.read_forests(np.frombuffer(self._returned)))
             for sampler, memory in zip(self._samplers, samplers, strict=True):
                 sampler.recall(memory)
             self._fit = np.stack([sampler.chain.values for sampler in self._samplers])
 
-    def step(self, point: dict[str, np.ndarray]) -> tuple[dict[str, np.ndarray], list[dict]]:
-        """Return the point with a new forest, and the draw's statistics."""
-        binding = self._binding
-        value = point[binding.value.name]
-        vector = value[: binding.prior.packer.length]
-        changed = self._density.condition(point)
+    def step(self, point: Point) -> tuple[Point, list[dict]]:
+        """Return the point with a new forest, and the draw's statistics.
+
+        The joint move may have changed other variables of the point too.
+        """
+        binding, length = self._binding, self._binding.prior.packer.length
+        vector = point[binding.value.name][:length]
+        self._density.condition(point)
         if vector.tobytes() != self._returned:
             self._load(vector)
-        if not self.tune and any(sampler.tuner.age < LEAST_TUNING for sampler in self._samplers):
-            self._finish_tuning(changed)
-
-        for sampler in self._samplers:
-            sampler.draw(self._fit, changed or len(self._samplers) > 1, self.tune, self.rng)
-            if self.tune:
-                sampler.adapt()
-            else:
-                out_of_room = int(sampler.chain.counts[:, OUT_OF_ROOM].sum())
-                sampler.health.record(sampler.acceptance, out_of_room, sampler.was_rescued)
-        self._move_weights(self.tune)
+        # Make up for a short tuning, with the other steps' variables where they are.
+        while young := [one for one in self._samplers if not self.tune and one.is_untuned]:
+            point = self._draw(young, point, tune=True)
+        point = self._draw(self._samplers, point, self.tune)
+        for sampler in () if self.tune else self._samplers:
+            out_of_room = int(sampler.chain.counts[:, OUT_OF_ROOM].sum())
+            sampler.health.record(sampler.acceptance, out_of_room, sampler.was_rescued)
 
         forests = [sampler.chain.forest() for sampler in self._samplers]
-        vector = binding.prior.packer.pack(forests, probe_values(self._fit), self.rng.random())
-        self._returned = vector.tobytes()
-        # A copied model may hold other data than the transform, whose fit is then never read.
-        fit = self._fit.ravel() if self._fills_transform else value[len(vector) :]
-        found = statistics.summarise(self._samplers, forests) | {"warning": self._warning()}
-        return point | {binding.value.name: np.concatenate([vector, fit])}, [found]
+        turn = self.rng.random()
+        point = binding.with_forests(point, forests, self._fit, self._fills_transform, turn)
+        self._returned = point[binding.value.name][:length].tobytes()
+        return point, [statistics.summarise(self._samplers, forests) | {"warning": self._warning()}]
 
-    def _move_weights(self, tune: bool) -> None:
-        """Move all outer weights by the true gradient, if the stand-in cannot."""
-        if not any(sampler.needs_true_gradient for sampler in self._samplers):
-            return
-        chains = [sampler.chain for sampler in self._samplers]
-        weights = [sampler.stand_in.fitted.weight for sampler in self._samplers]
-        accepted = self._weight_moves.run(chains, weights, self._density, self._fit, tune, self.rng)
-        chains[0].counts[WEIGHTS, :OUT_OF_ROOM] += 1, accepted
-        for sampler in self._samplers:
-            sampler.forget_density()
+    def _draw(self, samplers: list[OutputSampler], point: Point, tune: bool) -> Point:
+        """Alternate between these outputs' trees and the joint move."""
+        joint, n_rounds = self._joint, 1
+        if joint and joint.moves_together and not tune:
+            n_rounds = min(sampler.most_rounds for sampler in samplers)
+        for sampler in samplers:
+            sampler.begin(tune, n_rounds)
+        for _ in range(n_rounds):
+            shifts = joint.shift(self._fit, point) if joint else np.zeros(len(self._fit))
+            changed = self._density.take_change() or len(self._samplers) > 1
+            for sampler in samplers:
+                sampler.update(self._fit, shifts[sampler.output], changed, tune, self.rng)
+                if tune:
+                    sampler.adapt()
+            if joint:
+                point = self._move_jointly(joint, point, tune)
+        return point
 
-    def _build(self, vector: np.ndarray) -> None:
+    def _move_jointly(self, joint: JointSampler, point: Point, tune: bool) -> Point:
+        point, accepted = joint.draw(self._samplers, self._fit, point, tune, self.rng)
+        if accepted is not None:
+            self._samplers[0].chain.counts[WEIGHTS, :OUT_OF_ROOM] += 1, accepted
+            self._density.condition(point)
+            for sampler in self._samplers:
+                sampler.forget_density()
+        return point
+
+    def _build(self, forests: list[Forest]) -> None:
         """Rebuild the caches for a forest."""
         prior = self._binding.prior
-        forests = self._binding.read_forests(vector)
         rows, positions, self._fills_transform = self._binding.training_rows()
+        if self._joint:
+            self._joint.attach((rows, positions, self._fills_transform))
         plan = Plan(prior.description, len(positions), int(positions.max()) + 1, self.sweeps)
         chances = move_chances(self._moves, prior.description.n_smooth > 0, plan.group_size > 1)
         plan.glide_rate *= chances[ALONE, GLIDE]
@@ -216,27 +234,30 @@ class PGRidgeBART(ChainAwareStep):
         for sampler, chain in zip(self._samplers, chains, strict=False):
             sampler.replace_chain(chain)
         self._samplers = self._samplers or [
-            OutputSampler(chain, output, self._density, plan) for output, chain in enumerate(chains)
+            OutputSampler(chain, output, self._density, plan, self._joint is not None)
+            for output, chain in enumerate(chains)
         ]
 
     def _load(self, vector: np.ndarray) -> None:
         """Go on from a forest other than the one last returned."""
-        self._build(vector)
+        forests = self._binding.read_forests(vector)
+        chains = [sampler.chain for sampler in self._samplers]
+        pairs = zip(forests, chains, strict=False)
+        about = self._binding.prior.description
+        if chains and all(has_same_trees(about, new, chain.forest()) for new, chain in pairs):
+            # Another forest's joint move has changed the weights alone.
+            for sampler, forest in zip(self._samplers, forests, strict=True):
+                sampler.chain.reweigh(forest)
+                sampler.forget_density()
+                self._fit[sampler.output] = sampler.chain.values
+            return
+        self._build(forests)
         if not any(sampler.escape(self._fit, self.rng) for sampler in self._samplers):
             raise SamplingError(
                 f"The model's density is not finite where {self._binding.name!r} starts, nor at "
                 "its prior draws. Check that link= matches the likelihood (link='log' under "
                 "exp), or set loc= and scale=. model.debug() shows which term fails."
             )
-
-    def _finish_tuning(self, changed: bool) -> None:
-        """Make up for a short tuning, with the other variables held where they are."""
-        while young := [one for one in self._samplers if one.tuner.age < LEAST_TUNING]:
-            for sampler in young:
-                sampler.draw(self._fit, changed or len(self._samplers) > 1, True, self.rng)
-                sampler.adapt()
-            self._move_weights(tune=True)
-            changed = False
 
     def _warning(self) -> SamplerWarning | None:
         """Report faults with the last draw, or as they arise if the run's length is unknown."""

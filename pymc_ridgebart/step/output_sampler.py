@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from pymc_ridgebart.sampler.chain import ForestChain
-from pymc_ridgebart.sampler.moves.catalogue import ACCEPTED, ALONE, NUDGE, TRIED, WEIGHTS
-from pymc_ridgebart.step.adaptation.tuner import Tuner
+from pymc_ridgebart.sampler.moves.catalogue import ACCEPTED, NUDGE, TRIED
+from pymc_ridgebart.step.adaptation.tuner import LEAST_TUNING, Tuner
 from pymc_ridgebart.step.density import Density
 from pymc_ridgebart.step.kernels.glide import glide
 from pymc_ridgebart.step.kernels.state import Kernel, State
@@ -39,15 +39,24 @@ class OutputSampler:
         The updates of every tree in the last draw.
     """
 
-    def __init__(self, chain: ForestChain, output: int, density: Density, plan: Plan) -> None:
-        self.chain, self._output, self._density = chain, output, density
-        self._plan = plan
+    def __init__(
+        self, chain: ForestChain, output: int, density: Density, plan: Plan, moves_weights: bool
+    ) -> None:
+        self.chain, self.output, self._density = chain, output, density
+        self._plan, self._moves_weights = plan, moves_weights
         self.tuner = Tuner(chain.values, chain.scale, self._plan.largest_block)
         self.health = Health()
         chain.settings = chain.settings._replace(holds_columns=True)
         self.acceptance, self.was_rescued, self.sweeps = 1.0, False, 0
         self.stand_in = StandIn(output, len(chain.values))
         self._log_target = math.nan
+        self._rounds: list[int] = []
+        self._outcomes: dict[str, list[bool]] = defaultdict(list)
+
+    @property
+    def is_untuned(self) -> bool:
+        """Whether the sampler needs more tuning before its draws can be kept."""
+        return self.tuner.age < LEAST_TUNING
 
     @property
     def _is_exact(self) -> bool:
@@ -77,9 +86,14 @@ class OutputSampler:
     @property
     def needs_true_gradient(self) -> bool:
         """Whether all outer weights should also move without the stand-in."""
-        is_chosen = self.chain.settings.chances[ALONE, WEIGHTS] > 0
-        is_useful = self._plan.moves_weights(self.tuner.block_size, self._is_exact)
-        return is_chosen and is_useful and self._density.has_gradient
+        return self._moves_weights and self._plan.moves_weights(
+            self.tuner.block_size, self._is_exact
+        )
+
+    @property
+    def most_rounds(self) -> int:
+        """The most rounds that a draw's sweeps can be shared among, after tuning."""
+        return self._plan.rounds(self._size)
 
     def forget_density(self) -> None:
         """Note that something else has moved the fit."""
@@ -107,23 +121,33 @@ class OutputSampler:
         for _ in range(_ESCAPE_ATTEMPTS):
             if self._density(fit) > -math.inf:
                 return True
-            fit[self._output], _ = self.chain.propose(rng.permutation(self.chain.n_trees), rng)
+            fit[self.output], _ = self.chain.propose(rng.permutation(self.chain.n_trees), rng)
             self.chain.accept()
         return False
 
-    def draw(self, fit: np.ndarray, changed: bool, tune: bool, rng: np.random.Generator) -> None:
-        """Run the sweeps of one draw. ``changed`` says whether anything else has moved."""
-        chain, tuner = self.chain, self.tuner
+    def begin(self, tune: bool, n_rounds: int) -> None:
+        """Start a draw, whose sweeps are to be shared among so many calls of `update`."""
+        self.chain.counts[:] = 0
+        self.sweeps = self._plan.sweeps_between_moves(self._size, tune, n_rounds)
+        self._rounds = [(self.sweeps + done) // n_rounds for done in range(n_rounds)]
+        self._outcomes.clear()
+
+    def update(
+        self,
+        fit: np.ndarray,
+        shift: np.ndarray,
+        changed: bool,
+        tune: bool,
+        rng: np.random.Generator,
+    ) -> None:
+        """Run the kernels of one round. ``shift`` and ``changed`` are as for `StandIn.follow`."""
+        chain, tuner, outcomes = self.chain, self.tuner, self._outcomes
         if not tuner.age:
             self.stand_in.examine(self._density, fit, chain)
-        self.stand_in.follow(self._density, fit, chain, tuner.anchor, changed)
+        self.stand_in.follow(self._density, fit, chain, tuner.anchor, shift, changed)
         if changed:
             self.forget_density()
-        chain.counts[:] = 0
-        self.sweeps = self._plan.sweeps(self._size, tune)
-
-        state = State(chain, self._output, fit, self._density, self.stand_in, self._log_target)
-        outcomes: dict[str, list[bool]] = defaultdict(list)
+        state = State(chain, self.output, fit, self._density, self.stand_in, self._log_target)
         for name, kernel in self._kernels(tune, rng):
             state, info = kernel(rng, state)
             outcomes[name].append(info.accepted)
@@ -134,12 +158,14 @@ class OutputSampler:
         self.acceptance, self.was_rescued = sum(blocks) / len(blocks), any(outcomes["rescue"])
 
     def _kernels(self, tune: bool, rng: np.random.Generator) -> Iterator[tuple[str, Kernel]]:
-        """Yield a draw's kernels one by one, since tuning may change the later ones on the way."""
-        plan, n_trees, n_blocks = self._plan, self.chain.n_trees, 0
+        """Yield a round's kernels one by one, since tuning may change the later ones on the way."""
+        plan, n_trees = self._plan, self.chain.n_trees
         plants = tune and not self.tuner.age
-        for visits in self._blocks(rng):
+        for visits in self._blocks(self._rounds.pop(), rng):
             yield "block", partial(block, visits=visits, tether=self._tether, plants=plants)
-            n_blocks += 1
+        if self._rounds:  # The other kernels end the draw.
+            return
+        n_blocks = len(self._outcomes["block"])
         if self.needs_true_gradient:
             yield "rescue", partial(rescue, size=plan.group_size, tether=plan.rescue(self._tether))
         elif plan.adds_small_blocks(self.block_size, self._is_exact):
@@ -148,7 +174,7 @@ class OutputSampler:
         for _ in range(int(plan.single_trees(n_blocks, self._is_exact) + rng.random())):
             yield "single tree", partial(single_tree, flattens=not self._is_exact)
         for _ in range(int(plan.glides(self._size, tune) + rng.random())):
-            yield "glide", partial(glide, step=self.tuner.glide_step)
+            yield "glide", partial(glide, step=self.tuner.glide_step.value)
 
     def adapt(self) -> None:
         """Learn from the last draw."""
@@ -160,10 +186,10 @@ class OutputSampler:
         step = self.tuner.adapt_step(chain.settings.step, tried, accepted)
         chain.settings = chain.settings._replace(step=step, holds_columns=self.tuner.holds_columns)
 
-    def _blocks(self, rng: np.random.Generator) -> Iterator[np.ndarray]:
-        """Cut a draw's sweeps into blocks, whose size may change on the way while tuning."""
+    def _blocks(self, sweeps: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
+        """Cut sweeps into blocks, whose size may change on the way while tuning."""
         n_trees, start = self.chain.n_trees, 0
-        visits = rng.random((self.sweeps, n_trees)).argsort().ravel()
+        visits = rng.random((sweeps, n_trees)).argsort().ravel()
         while start < len(visits):
             size = self.block_size
             if size < n_trees or start % n_trees:  # A block visits no tree twice, or all alike.

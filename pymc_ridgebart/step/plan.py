@@ -35,6 +35,9 @@ _GLIDE_SWEEPS = 5  # The cost of a glide.
 _GLIDES_PER_SLOPE, _MOST_GLIDES = 0.1, 0.5  # Per sweep. One slope hardly needs them, and five do.
 # Burn-in takes far less work than chains need to agree: a share of the sweeps.
 _TUNING, _BRIEF_TUNING = 1 / 3, 1 / 6
+_ROUND_SWEEPS, _MOST_ROUNDS = 3, 3
+_JOINT_SWEEPS = 1.5  # The cost of a joint move.
+CHEAP_JOINT_ROWS = 10_000  # With more distinct rows, a joint move outlasts a draw's sweeps.
 
 
 class Plan:
@@ -112,6 +115,20 @@ class Plan:
         sweeps = min(1 + max(round((budget - first) / further), 0), _MOST_SWEEPS)
         return math.ceil(self._share(tune) * sweeps)
 
+    def rounds(self, size: float) -> int:
+        """Return how often a draw can alternate between the trees and the joint move.
+
+        A tree that competes with a parameter can only come or go once the two have moved together,
+        so it is the number of turns that counts, and not that of the sweeps in each.
+        """
+        if self._n_distinct > CHEAP_JOINT_ROWS:
+            return 1
+        return min(math.ceil(self.sweeps(size, tune=False) / _ROUND_SWEEPS), _MOST_ROUNDS)
+
+    def sweeps_between_moves(self, size: float, tune: bool, n_rounds: int) -> int:
+        """Return the sweeps of a draw in rounds. Further joint moves take the place of some."""
+        return self._sweeps or self.sweeps(size, tune) - math.ceil(_JOINT_SWEEPS * (n_rounds - 1))
+
     def glides(self, size: float, tune: bool) -> float:
         """Return the mean number of glides in a draw. A draw of one sweep has none."""
         return self._share(tune) * self.glide_rate * (self.sweeps(size, tune=False) - 1)
@@ -136,9 +153,11 @@ class Plan:
         return _RESCUE * max(tether, _WEAKEST_TETHER)
 
     def moves_weights(self, size: float, is_exact: bool) -> bool:
-        """Tell whether the weights move is needed, or at least is cheap beside the sweeps."""
-        return not is_exact and (
-            size < self._n_trees or _SMALL_ROWS.start <= self._n_rows <= _FEW_ROWS
+        """Tell whether a joint move on the weights alone is needed, or is cheap beside the sweeps."""
+        return (
+            not is_exact
+            and self.group_size > 1
+            and (size < self._n_trees or _SMALL_ROWS.start <= self._n_rows <= _FEW_ROWS)
         )
 
     def adds_small_blocks(self, block_size: int, is_exact: bool) -> bool:

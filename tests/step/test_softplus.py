@@ -4,6 +4,7 @@ import pytensor.tensor as pt
 import pytest
 
 import pymc_ridgebart as pmr
+from pymc_ridgebart.model.binding import Binding
 from pymc_ridgebart.step.density import Density
 from pymc_ridgebart.step.softplus import _Tail, with_fast_softplus
 
@@ -25,6 +26,6 @@ def test_a_large_bernoulli_density_takes_one_tail_and_keeps_its_value():
     with pm.Model() as model:
         mu = pmr.RidgeBART("mu", rng.normal(size=len(made)), None, made, m=2)
         pm.Bernoulli("y", logit_p=mu, observed=made)
-    density = Density(model, model.value_vars[0], (None,), {})
+    density = Density(Binding(model, None), {})
     assert sum(isinstance(node.op, _Tail) for node in density._value.maker.fgraph.apply_nodes) == 1
     assert density(fit) == pytest.approx(np.sum(made * fit - np.logaddexp(0, fit)), rel=1e-12)

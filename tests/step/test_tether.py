@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import pymc_ridgebart as pmr
+from pymc_ridgebart.model.binding import Binding
 from pymc_ridgebart.step.density import Density
 from pymc_ridgebart.step.stand_ins.secant import Gaussian
 from pymc_ridgebart.step.stand_ins.tether import Tether
@@ -16,7 +17,7 @@ COUNTS = np.array([6, 0, 1, 4, 0, 0])
 def test_the_copy_has_the_density_that_is_counted():
     with pm.Model() as model:
         pm.Poisson("y", np.exp(pmr.RidgeBART("mu", np.arange(6.0), m=2)), observed=COUNTS)
-    density, rng = Density(model, model.value_vars[0], (None,), {}), np.random.default_rng(0)
+    density, rng = Density(Binding(model, None), {}), np.random.default_rng(0)
     fitted = Gaussian(*rng.normal(size=(2, 6)), rng.uniform(0.5, 2, 6))
     here, there = rng.normal(size=(2, 1, 6))
 

@@ -69,5 +69,4 @@ def move_chances(chosen: frozenset[str], has_ridges: bool, in_groups: bool = Fal
     chances = np.stack([_update_chances(chosen, attention) for attention in (ALONE, IDLE, BUSY)])
     chances[:, GLIDE] = "glide" in chosen
     chances[:, LABELS] = _LABEL_CHANCES[in_groups] * ("labels" in chosen)
-    chances[:, WEIGHTS] = in_groups and "weights" in chosen
     return chances

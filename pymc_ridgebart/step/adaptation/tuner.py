@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from pymc_ridgebart.step.adaptation.step_size import StepSize
 from pymc_ridgebart.step.stand_ins.secant import Anchor
 
 LEAST_TUNING = 100
@@ -46,7 +47,7 @@ class Tuner:
         self._scale, self._largest_block = scale, largest_block
         self._mean, self._variance = values.copy(), np.full(len(values), (0.05 * scale) ** 2)
         self._restarts, self.is_exact = 0, True
-        self.glide_step, self._glides = 0.1, 0
+        self.glide_step = StepSize(0.1, _GLIDE_ACCEPTANCE, 1e-3, 0.5)
         self._follow(values)
 
     def _follow(self, values: np.ndarray) -> None:
@@ -71,7 +72,7 @@ class Tuner:
         if name == "block":
             self._see_block(acceptance)
         elif name == "glide":
-            self._see_glide(acceptance)
+            self.glide_step.see(acceptance)
 
     def _see_block(self, acceptance: float) -> None:
         """Adapt the block size to the probability with which a block was accepted."""
@@ -85,12 +86,6 @@ class Tuner:
         # Headroom above the largest block, so that a rare rejection does not split it.
         most = self._settled_size if self.age < self._fresh_until else 1.5 * self._largest_block
         self.block_size = min(max(self.block_size, 1.0), most)
-
-    def _see_glide(self, acceptance: float) -> None:
-        """Adapt the leapfrog step to the probability with which a glide was accepted."""
-        self._glides += 1
-        change = (acceptance - _GLIDE_ACCEPTANCE) / math.sqrt(self._glides + 4)
-        self.glide_step = min(max(self.glide_step * math.exp(change), 1e-3), 0.5)
 
     def see_draw(self, values: np.ndarray, acceptance: float) -> None:
         """Update the running moments, and move the anchor if its time has come."""

@@ -24,7 +24,7 @@ class StandIn:
 
     def __init__(self, output: int, n_rows: int) -> None:
         self._output, self._expects_kinks = output, False
-        self._kinks: Kinks | None = None
+        self.kinks: Kinks | None = None
         self._fitted_at: Anchor | None = None
         self._auxiliary: Precisions | Tether | None = None
         self._given: Gaussian | None = None
@@ -35,7 +35,7 @@ class StandIn:
     @property
     def has_kinks(self) -> bool:
         """Whether the likelihood is an exact mixture of Gaussians."""
-        return self._kinks is not None
+        return self.kinks is not None
 
     def examine(self, density: Density, fit: np.ndarray, chain: ForestChain) -> None:
         """Find the density's form. Only tuning may do this."""
@@ -43,7 +43,7 @@ class StandIn:
             shift = chain.scale * np.linspace(0.1, 0.2, fit.shape[1])
             self.is_relative = math.isclose(density(fit + shift), density(fit), rel_tol=1e-10)
         if density.has_gradient:
-            self._kinks = KinkFinder(density, fit, self._output, chain.loc, chain.scale).search()
+            self.kinks = KinkFinder(density, fit, self._output, chain.loc, chain.scale).search()
             self._expects_kinks = self.has_kinks
 
     def forget(self, density: Density) -> None:
@@ -53,18 +53,28 @@ class StandIn:
             self._fitted_at = None
 
     def follow(
-        self, density: Density, fit: np.ndarray, chain: ForestChain, anchor: Anchor, changed: bool
+        self,
+        density: Density,
+        fit: np.ndarray,
+        chain: ForestChain,
+        anchor: Anchor,
+        shift: np.ndarray,
+        changed: bool,
     ) -> None:
-        """Fit again if the anchor is new, or if anything else has ``changed``."""
+        """Fit again if the anchor is new, or if anything else has ``changed``.
+
+        ``shift`` is how far the output has to make up for the other variables.
+        """
+        self.reference = shift
         if self.is_relative:  # As under a softmax, where the outputs drift together.
-            self.reference = np.logaddexp.reduce(np.delete(fit, self._output, 0))
+            self.reference = shift + np.logaddexp.reduce(np.delete(fit, self._output, 0))
         # Finite differences are too slow to repeat whenever another variable moves.
         if anchor is self._fitted_at and not (changed and density.has_gradient):
             return
         self._fitted_at = anchor
         if self._expects_kinks:
             finder = KinkFinder(density, fit, self._output, chain.loc, chain.scale)
-            self._kinks = finder.follow(self._kinks)
+            self.kinks = finder.follow(self.kinks)
         if not self.has_kinks:
             anchor = anchor._replace(centre=anchor.centre + self.reference)
             self.fitted = fit_gaussian(density, fit, self._output, anchor, chain.scale)
@@ -79,8 +89,8 @@ class StandIn:
     ) -> bool:
         """Give the chain its Gaussian for one block. Return whether `log_target` has changed."""
         before, values = self._auxiliary, fit[self._output]
-        if self._kinks:
-            self._auxiliary = Precisions(self._kinks, values, rng)
+        if self.kinks:
+            self._auxiliary = Precisions(self.kinks, values, rng)
         elif tether:
             gradient = density.with_gradient(fit)[1][self._output]
             self._auxiliary = Tether(self.fitted, tether, values, gradient, rng)

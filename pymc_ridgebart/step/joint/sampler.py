@@ -1,0 +1,167 @@
+"""The joint move's part of a draw: when it runs, and how its result reaches the point."""
+
+import math
+from functools import cache
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from pymc_ridgebart.forest.evaluation import evaluate
+from pymc_ridgebart.forest.nodes import Forest
+from pymc_ridgebart.forest.rows import Rows
+from pymc_ridgebart.model.binding import Binding
+from pymc_ridgebart.sampler.chain import ForestChain
+from pymc_ridgebart.step.adaptation.joint import JointTuner, Move
+from pymc_ridgebart.step.joint.density import JointDensity, Point
+from pymc_ridgebart.step.joint.outputs import Output, choose_lines
+from pymc_ridgebart.step.kernels.interweave import interweave
+from pymc_ridgebart.step.kernels.joint import JointState, leap
+from pymc_ridgebart.step.kernels.stretch import stretch
+from pymc_ridgebart.step.output_sampler import OutputSampler
+from pymc_ridgebart.step.plan import CHEAP_JOINT_ROWS
+
+# NUTS takes its masses from the spread of its tuning draws, all but the first 50. They should fit
+# the parameters given the forest, so later tuning only tries the move, in a share of its draws.
+_BURN_IN, _TRIALS = 50, 0.2
+_LEAST_RATE = 0.5  # The share of draws that have the move, however many rows there are.
+_libraries = cache(ThreadpoolController)
+
+
+class JointSampler:
+    """Moves one forest's outer weights, with the forests and parameters that are linked to it.
+
+    Of several linked forests, only the first one's step moves them together.
+    """
+
+    def __init__(self, density: JointDensity) -> None:
+        self._density, self.tuner = density, JointTuner()
+        self._outputs: list[Output] = []
+        self._fills_transform: list[bool] = []
+
+    def attach(self, own: tuple[Rows, np.ndarray, bool]) -> None:
+        """Lay out all forests' rows, given the `Binding.training_rows` of this one."""
+        bindings, start = self._density.forests, 0
+        found = [own, *(binding.training_rows() for binding in bindings[1:])]
+        self._outputs, self._fills_transform = [], [fills for _, _, fills in found]
+        for owner, (binding, (rows, positions, _)) in enumerate(zip(bindings, found, strict=True)):
+            for index in range(binding.prior.description.n_outputs):
+                span = slice(start, start := start + len(positions))
+                self._outputs.append(Output(binding.prior, owner, index, rows, positions, span))
+
+    @property
+    def moves_together(self) -> bool:
+        """Whether this forest's step moves other variables too."""
+        return self.tuner.trades_off and self._density.leads
+
+    @property
+    def _rate(self) -> float:
+        return max(CHEAP_JOINT_ROWS / self._outputs[0].n_distinct, _LEAST_RATE)
+
+    def _fit_of(self, owner: int, forests: list[Forest]) -> np.ndarray:
+        output = next(output for output in self._outputs if output.owner == owner)
+        distinct = evaluate(output.prior.description, forests, output.rows, output.n_distinct)
+        return distinct.take(output.positions, 1)
+
+    def _position(self, fit: np.ndarray, point: Point) -> np.ndarray:
+        fits = [fit]
+        for owner, binding in enumerate(self._density.forests[1:], 1):
+            if self._fills_transform[owner]:
+                fits.append(point[binding.value.name][binding.prior.packer.length :])
+            else:
+                fits.append(self._fit_of(owner, _forests_in(point, binding)))
+        return self.tuner.centred(self._density, self._density.read(fits, point))
+
+    def shift(self, fit: np.ndarray, point: Point) -> np.ndarray:
+        """Return by output how far the fit has to make up for the other variables."""
+        if not self.tuner.has_shift:
+            return np.zeros(len(fit))
+        return np.reshape(self.tuner.shift(self._position(fit, point)), fit.shape)
+
+    def draw(
+        self,
+        samplers: list[OutputSampler],
+        fit: np.ndarray,
+        point: Point,
+        tune: bool,
+        rng: np.random.Generator,
+    ) -> tuple[Point, bool | None]:
+        """Move the forest and ``fit``. Return the point, and the outcome if a move was made."""
+        tuner, chains = self.tuner, [sampler.chain for sampler in samplers]
+        is_needed = any(sampler.needs_true_gradient for sampler in samplers)
+        tuner.age += tune
+        move, trial = (tuner.alone if is_needed else None), None
+        if self.moves_together and rng.random() < self._rate:
+            if not tune or tuner.age <= _BURN_IN:
+                move = tuner.together
+            elif rng.random() < _TRIALS:
+                trial = tuner.together
+        reads = tune and tuner.wants_reading(is_needed)
+        if not (reads or move or trial):
+            return point, None
+        # Threads would gain little at this size, and their sums would depend on their number.
+        with _libraries().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
+            if reads:
+                forests = self._forests(chains, point, len(self._outputs))
+                kinks = samplers[0].stand_in.kinks if len(samplers) == 1 else None
+                position = self._position(fit, point)
+                tuner.read(self._density, position, self._outputs, forests, kinks, rng)
+            if trial:
+                self._run(trial, chains, fit, point, tune, rng)
+            if move is None or (result := self._run(move, chains, fit, point, tune, rng)) is None:
+                return point, None
+        state, accepted = result
+        for output, chain in enumerate(chains):
+            chain.reweigh(state.forests[output])
+            fit[output] = chain.values
+        return (self._moved(point, state, rng) if move is tuner.together else point), accepted
+
+    def _forests(self, chains: list[ForestChain], point: Point, count: int) -> list[Forest]:
+        """Return copies of the first so many outputs' trees."""
+        others = self._density.forests[1 : self._outputs[count - 1].owner + 1]
+        found = [chain.forest() for chain in chains]
+        return found + [forest for binding in others for forest in _forests_in(point, binding)]
+
+    def _run(
+        self,
+        move: Move,
+        chains: list[ForestChain],
+        fit: np.ndarray,
+        point: Point,
+        tune: bool,
+        rng: np.random.Generator,
+    ) -> tuple[JointState, bool] | None:
+        """Run the kernels on copies. Return None if there are no masses or no finite density."""
+        if move.curvature is None:
+            return None
+        position, outputs = self._position(fit, point), self._outputs[: move.curvature.n_outputs]
+        log_density, gradient = self._density(position)
+        if log_density == -math.inf:
+            return None
+        forests = self._forests(chains, point, len(outputs))
+        state = JointState(
+            outputs, forests, position, self._density, move.curvature, log_density, gradient
+        )
+        if (centring := self.tuner.centring) and move is self.tuner.together:
+            state, info = interweave(rng, state, centring, self.tuner.scaler_step.value)
+            if tune:
+                self.tuner.scaler_step.see(info.chance)
+        for owner, direction in enumerate(move.directions):
+            state, _ = stretch(rng, state, owner, direction)
+        state, info = leap(rng, state, choose_lines(outputs, forests, rng), move.step.value)
+        if tune:
+            move.step.see(info.chance)
+        return state, info.accepted
+
+    def _moved(self, point: Point, state: JointState, rng: np.random.Generator) -> Point:
+        """Return the point with the state's parameters, and with its other forests."""
+        point = point | self._density.as_point(state.position)
+        for owner, binding in enumerate(self._density.forests[1:], 1):
+            pairs = zip(state.outputs, state.forests, strict=True)
+            forests = [forest for output, forest in pairs if output.owner == owner]
+            fit, fills = self._fit_of(owner, forests), self._fills_transform[owner]
+            point = binding.with_forests(point, forests, fit, fills, rng.random())
+        return point
+
+
+def _forests_in(point: Point, binding: Binding) -> list[Forest]:
+    return binding.read_forests(point[binding.value.name][: binding.prior.packer.length])
