@@ -12,4 +12,4 @@ pytestmark = pytest.mark.native
 def test_ranks_are_uniform(prior):
     ranks = simulate_ranks(30, 110, seed=1, prior=prior)
     found = {name: departures(values) for name, values in ranks.items()}
-    assert np.abs(list(found.values())).max() < 3.5, found  # Twelve comparisons: 1 run in 180.
+    assert np.abs(list(found.values())).max() < 3.5, found  # Sixteen comparisons: 1 run in 135.

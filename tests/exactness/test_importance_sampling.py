@@ -1,7 +1,5 @@
 """The posterior on six rows, against millions of independent prior draws weighted by likelihood."""
 
-from functools import lru_cache
-
 import numpy as np
 import pymc as pm
 import pytest
@@ -13,49 +11,14 @@ from pymc_ridgebart.step.output_sampler import OutputSampler
 from pymc_ridgebart.step.plan import Plan
 from tests.support.black_box import BlackBox
 from tests.support.fits import sample
-from tests.support.monte_carlo import assert_same_means, stored_description, summarise_forests
-from tests.support.prior_sampler import draw_prior
-from tests.support.tiny import Z, set_group_size, table
+from tests.support.importance import BINARY, COUNTS, PRIORS, REAL, compare, forest, prior_draws
+from tests.support.monte_carlo import assert_same_means
+from tests.support.tiny import Z, set_group_size
 
 pytestmark = pytest.mark.native
-REAL = np.array([1.6, -1.1, 0.3, 2.0, -0.4, -1.5])
-BINARY = np.array([1, 0, 1, 1, 0, 0])
-COUNTS = np.array([6, 0, 1, 4, 0, 0])
 KAPPA = 1.5  # The quantile is KAPPA**2 / (1 + KAPPA**2).
-# The weights move acts only in groups whose blocks are small, and has cases of its own.
+# The joint move, whose name is `weights`, has cases of its own.
 SINGLE_MOVES = [move for move in OPTIONAL_MOVES if move != "weights"]
-PRIORS = {
-    # Slopes with eight degrees of freedom give the ReLU's variance a Monte Carlo error.
-    "relu": {"m": 2, "nu": 8.0},
-    "tanh": {"m": 1, "activation": "tanh", "per_axis_scale": True, "scale": 1.5},
-    "cos": {"m": 2, "activation": "cos", "rotate": True},
-    "sigmoid": {"m": 1, "activation": "sigmoid", "n_ridges": 3, "scale": 2.0, "loc": 0.3},
-    "sparse": {"m": 2, "activation": "tanh", "sparse": True},
-    "constant": {"m": 3, "activation": "constant"},
-    "labels": {
-        "m": 1,
-        "activation": "tanh",
-        "categorical": [1, 2],
-        "split_prior": [0.3, 1, 3],
-        "beta": 1.0,
-    },
-    "sparse labels": {"m": 2, "activation": "tanh", "categorical": [1, 2], "sparse": True},
-    "adaptive": {"prior": "adaptive", "m": 3},
-    "adaptive labels": {
-        "prior": "adaptive",
-        "m": 2,
-        "activation": "tanh",
-        "categorical": [1, 2],
-        "split_prior": [1, 1, 3],
-        "beta": 1.0,
-        "scale": 1.5,
-    },
-}
-PRIORS = {name: {"prior": "paper", "categorical": [2]} | given for name, given in PRIORS.items()}
-
-
-def _forest(name, prior, **options):
-    return pmr.RidgeBART(name, table(PRIORS[prior]), Z, **PRIORS[prior], **options)
 
 
 def _sigma():
@@ -93,9 +56,7 @@ LIKELIHOODS = {
     ),
     # Its neighbour among the prior draws is an independent draw of the second forest.
     "second forest": (
-        lambda mu: pm.Normal(
-            "y", mu, np.exp(0.3 + _forest("noise", "constant") / 2), observed=REAL
-        ),
+        lambda mu: pm.Normal("y", mu, np.exp(0.3 + forest("noise", "constant") / 2), observed=REAL),
         lambda f, _: _normal(f, np.exp(0.3 + np.roll(f, 1, axis=0) / 2)),
     ),
     "no gradient": (lambda mu: pm.Potential("y", BlackBox(_poisson)(mu)), lambda f, _: _poisson(f)),
@@ -147,44 +108,16 @@ ADAPTIVE_SAMPLERS = [
 ]
 
 
-@lru_cache(maxsize=1)
-def _prior_draws(prior):
-    with pm.Model() as model:
-        _forest("mu", prior)
-    rng, options = np.random.default_rng(0), PRIORS[prior] | {"about": stored_description(model)}
-    n_parts = 10 if prior == "adaptive labels" else 40  # That prior lies closest to the data.
-    parts = [draw_prior(table(options), Z, 50_000, rng, **options) for _ in range(n_parts)]
-    f = np.concatenate([f for f, _ in parts])
-    summaries = {name: np.concatenate([found[name] for _, found in parts]) for name in parts[0][1]}
-    return f, summaries, rng.lognormal(-0.4, 0.4, len(f))
-
-
-def _compare(draws, f, summaries, sigma, log_weights):
-    weights = np.exp(log_weights - log_weights.max())
-    weights /= weights.sum()
-    assert 1 / (weights @ weights) > 2000, "the reference is too noisy to test against"
-    chain, reference = summarise_forests(draws["mu_forest"].values[0]), dict(summaries)
-    pairs = {f"f[{row}]": (draws["mu"].values[0, :, row], f[:, row]) for row in range(len(Z))}
-    pairs["leaves"] = chain["leaves"], reference["leaves"]
-    if "sigma" in draws:
-        pairs["sigma"] = draws["sigma"].values[0], sigma
-    for name, (found, expected) in pairs.items():
-        centre = weights @ expected
-        chain |= {name: found, f"variance of {name}": (found - centre) ** 2}
-        reference |= {name: expected, f"variance of {name}": (expected - centre) ** 2}
-    assert_same_means(chain, reference, weights)
-
-
 def _check_posterior(prior, likelihood, moves, n_draws, glides, sweeps=None):
     observe, log_likelihood = LIKELIHOODS[likelihood]
     with pm.Model():
-        observe(_forest("mu", prior))
+        observe(forest("mu", prior))
         idata = sample(n_draws, tune=300, pgridgebart={"moves": moves, "sweeps": sweeps})
     if glides:
         assert idata.sample_stats["accept_glide"].count() > 300
         assert idata.sample_stats["accept_glide"].mean() > 0.3
-    f, summaries, sigma = _prior_draws(prior)
-    _compare(idata.posterior, f, summaries, sigma, log_likelihood(f, sigma[:, None]))
+    f, summaries, sigma = prior_draws(prior)
+    compare(idata.posterior, f, summaries, sigma, log_likelihood(f, sigma[:, None]))
     return idata.sample_stats
 
 
@@ -245,20 +178,20 @@ def test_posterior_under_a_tether(likelihood, strength, monkeypatch):
 @pytest.mark.usefixtures("_forced_weight_moves")
 def test_posterior_of_a_softmax():
     with pm.Model():
-        mu = _forest("mu", "adaptive", shape=(2, len(Z)))
+        mu = forest("mu", "adaptive", shape=(2, len(Z)))
         pm.Categorical("y", logit_p=2 * mu.T, observed=BINARY)
         step = pmr.PGRidgeBART(sweeps=2)
         idata = sample(3000, tune=300, step=step)
     assert all(sampler.stand_in.is_relative for sampler in step._samplers)
     _assert_weights_moved(idata.sample_stats)
 
-    f, summaries, _ = _prior_draws("adaptive")
+    f, summaries, _ = prior_draws("adaptive")
     second = np.roll(f, 1, axis=0)  # An independent draw.
     log_weights = special.log_expit(2 * (second - f) * (2 * BINARY - 1)).sum(1)
     draws = idata.posterior
     outputs = draws["mu"].dims[2]
     first = {"mu": draws["mu"].isel({outputs: 0}), "mu_forest": draws["mu_forest"]}
-    _compare(first, f, summaries, None, log_weights)
+    compare(first, f, summaries, None, log_weights)
 
     def contrasts(difference):
         bounded = np.tanh(difference)

@@ -1,4 +1,4 @@
-"""Simulation-based calibration of a forest beside group effects, under Student-t noise."""
+"""Simulation-based calibration of a forest beside an intercept and group effects."""
 
 import numpy as np
 import pymc as pm
@@ -13,9 +13,10 @@ N_ROWS, N_GROUPS, KEPT = 24, 4, 19
 PRIOR = {"m": 3, "categorical": [2, 3], "split_prior": [1, 1, 2, 1]}
 
 
-def _quantities(f, effect, sigma, group_scale, y):
-    log_likelihood = stats.t.logpdf(y, 4, f + effect, sigma[:, None]).sum(1)
+def _quantities(f, effect, intercept, sigma, group_scale, y):
+    log_likelihood = stats.t.logpdf(y, 4, f + effect + intercept[:, None], sigma[:, None]).sum(1)
     fits = {f"fit at row {row}": f[:, row] for row in (0, 11, 23)}
+    fits |= {"intercept": intercept, "first effect": effect[..., 0]}
     return fits | {"log-likelihood": log_likelihood, "sigma": sigma, "group scale": group_scale}
 
 
@@ -26,31 +27,35 @@ def simulate_ranks(replications, draws, seed, prior="adaptive"):
     x[::5, 1] = np.nan
     z, group = design.random((N_ROWS, 1)), np.arange(N_ROWS) % N_GROUPS
     with pm.Model() as model:
+        intercept = pm.Normal("intercept")
         scale = pm.HalfNormal("group_scale", 0.5)
         effect = pm.Deterministic("effect", (scale * pm.Normal("raw", shape=N_GROUPS))[group])
-        mean = pmr.RidgeBART("mu", x, z, prior=prior, **PRIOR) + effect
+        mean = pmr.RidgeBART("mu", x, z, prior=prior, **PRIOR) + effect + intercept
         observed = pm.Data("observed", np.zeros(N_ROWS))
         pm.StudentT("y", nu=4, mu=mean, sigma=pm.LogNormal("sigma", -0.5, 0.4), observed=observed)
-        steps = [pmr.PGRidgeBART(), pm.NUTS([model["raw"], scale, model["sigma"]])]
+        steps = [pmr.PGRidgeBART(), pm.NUTS([model["raw"], scale, intercept, model["sigma"]])]
     untuned = [step.sampling_state for step in steps]
 
-    rng, ranks = np.random.default_rng(seed), []
+    rng, ranks, n_joint = np.random.default_rng(seed), [], 0
     for _ in range(replications):
         f, _ = draw_prior(x, z, 1, rng, prior=prior, about=stored_description(model), **PRIOR)
         sigma, group_scale = rng.lognormal(-0.5, 0.4, 1), abs(rng.normal(0, 0.5, 1))
-        effect = rng.normal(0, group_scale, N_GROUPS)[group]
-        y = f[0] + effect + sigma * rng.standard_t(4, N_ROWS)
+        effect = rng.normal(0, group_scale, N_GROUPS)[None, group]
+        intercept = rng.normal(size=1)
+        y = f[0] + effect[0] + intercept + sigma * rng.standard_t(4, N_ROWS)
         model.set_data("observed", y)
         for step, state in zip(steps, untuned, strict=True):
             step.sampling_state = state
         idata = sample(
             draws, tune=120, step=list(steps), model=model, random_seed=rng.integers(2**30)
         )
+        n_joint += int(idata.sample_stats["accept_weights"].mean() > 0.3)
         kept = idata.posterior.isel(chain=0, draw=np.linspace(0, draws - 1, KEPT).astype(int))
-        names = ("mu", "effect", "sigma", "group_scale")
+        names = ("mu", "effect", "intercept", "sigma", "group_scale")
         found = _quantities(*(kept[name].values for name in names), y)
-        truth = _quantities(f, effect, sigma, group_scale, y)
+        truth = _quantities(f, effect, intercept, sigma, group_scale, y)
         ranks.append({name: int((found[name] < truth[name]).sum()) for name in truth})
+    assert n_joint > 0.8 * replications, "the joint move seldom ran"
     return {name: np.array([one[name] for one in ranks]) for name in ranks[0]}
 
 

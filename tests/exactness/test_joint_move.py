@@ -1,0 +1,147 @@
+"""The joint move on six rows, against independent prior draws weighted by their likelihood."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pymc as pm
+import pytest
+
+from pymc_ridgebart.step.adaptation import joint as adaptation
+from pymc_ridgebart.step.joint import probes
+from pymc_ridgebart.step.joint.outputs import Line
+from pymc_ridgebart.step.kernels import interweave
+from pymc_ridgebart.step.plan import Plan
+from tests.support.fits import sample
+from tests.support.importance import COUNTS, REAL, compare, forest, prior_draws
+
+pytestmark = [pytest.mark.native, pytest.mark.filterwarnings("ignore::RuntimeWarning")]
+GROUP, TREATED = np.array([0, 1, 2, 0, 1, 2]), np.array([1, 0, 1, 1, 0, 1])
+
+
+def _normal(mean):
+    return -0.5 * (((REAL - mean) / 0.8) ** 2).sum(1)
+
+
+# Each adds its terms to a model, and returns what makes the reference from the forest's prior
+# draws: the parameters' own draws, and the log likelihood.
+def intercept(prior):
+    pm.Normal("y", forest("mu", prior) + pm.Normal("a", 0, 2), 0.8, observed=REAL)
+
+    def reference(f, rng):
+        a = rng.normal(0, 2, len(f))
+        return {"a": a}, _normal(f + a[:, None])
+
+    return reference
+
+
+def centred_effects(prior):
+    spread = pm.LogNormal("spread", -0.3, 0.3)
+    effect = pm.Normal("effect", pm.Normal("a"), spread, shape=3)
+    pm.Poisson("y", np.exp(forest("mu", prior) + effect[GROUP]), observed=COUNTS)
+
+    def reference(f, rng):
+        a, spread = rng.normal(size=len(f)), rng.lognormal(-0.3, 0.3, len(f))
+        effect = rng.normal(a, spread, (3, len(f))).T
+        rate = f + effect[:, GROUP]
+        return {"a": a, "spread": spread, "effect": effect}, (COUNTS * rate - np.exp(rate)).sum(1)
+
+    return reference
+
+
+def non_centred_effects(prior):
+    effect = pm.LogNormal("spread", 0, 0.5) * pm.Normal("raw", shape=3)
+    pm.Normal("y", forest("mu", prior) + effect[GROUP], 0.8, observed=REAL)
+
+    def reference(f, rng):
+        spread, raw = rng.lognormal(0, 0.5, len(f)), rng.normal(size=(len(f), 3))
+        return {"spread": spread, "raw": raw}, _normal(f + spread[:, None] * raw[:, GROUP])
+
+    return reference
+
+
+def multiplier(prior):
+    pm.Normal("y", pm.LogNormal("b", 0.3, 0.5) * forest("mu", prior), 0.8, observed=REAL)
+
+    def reference(f, rng):
+        b = rng.lognormal(0.3, 0.5, len(f))
+        return {"b": b}, _normal(b[:, None] * f)
+
+    return reference
+
+
+def two_forests(prior):
+    pm.Normal("y", forest("mu", prior) + TREATED * forest("other", prior), 0.8, observed=REAL)
+
+    def reference(f, _):
+        other = np.roll(f, 1, axis=0)  # An independent draw.
+        return {"other": other}, _normal(f + TREATED * other)
+
+    return reference
+
+
+@pytest.fixture(autouse=True)
+def _joint_move_does_the_work(monkeypatch):
+    """Run it however little six rows trade off, on three effects as on thousands, and in rounds."""
+    monkeypatch.setattr(adaptation, "_LEAST_INFLATION", 0.0)
+    monkeypatch.setattr(probes, "_FEW", 1)
+    monkeypatch.setattr(Plan, "rounds", lambda *_: 2)
+
+
+def _check(prior, build, draws=2500):
+    with pm.Model() as model:
+        reference = build(prior)
+        free = [one for one in model.free_RVs if not one.name.endswith("_forest")]
+        # Slices are cheaper than NUTS, and a step of the user's own must work too.
+        steps = [pm.Slice(free)] if free else None
+        idata = sample(draws, tune=200, step=steps, pgridgebart={"sweeps": 2})
+    accepted = idata.sample_stats["accept_weights"]
+    assert accepted.count() == draws
+    assert accepted.mean() > 0.3
+    f, summaries, _ = prior_draws(prior)
+    expected, log_weights = reference(f, np.random.default_rng(1))
+    pairs = {
+        f"{name}[{index}]": pair
+        for name, values in expected.items()
+        for index, pair in enumerate(
+            zip(
+                idata.posterior[name].values.reshape(draws, -1).T,
+                values.reshape(len(f), -1).T,
+                strict=True,
+            )
+        )
+    }
+    compare(idata.posterior, f, summaries, None, log_weights, **pairs)
+
+
+@pytest.mark.parametrize(
+    ("prior", "build"),
+    [
+        ("sigmoid", intercept),  # The paper's prior, with three ridges in a leaf.
+        ("adaptive", intercept),
+        ("adaptive", centred_effects),
+        ("adaptive", non_centred_effects),
+        ("adaptive", multiplier),
+        ("adaptive", two_forests),
+    ],
+    ids=lambda value: getattr(value, "__name__", value),
+)
+def test_posterior(prior, build):
+    _check(prior, build)
+
+
+def _no_jacobian(monkeypatch):
+    monkeypatch.setattr(interweave, "np", SimpleNamespace(log=np.zeros_like))
+
+
+def _half_the_prior(monkeypatch):
+    precision = Line.precision.fget
+    monkeypatch.setattr(Line, "precision", property(lambda line: precision(line) / 2))
+
+
+@pytest.mark.parametrize(
+    ("spoil", "build"), [(_half_the_prior, intercept), (_no_jacobian, non_centred_effects)]
+)
+def test_a_broken_move_is_caught(spoil, build, monkeypatch):
+    spoil(monkeypatch)
+    with pytest.raises(AssertionError, match="against"):
+        _check("adaptive", build, draws=1500)
