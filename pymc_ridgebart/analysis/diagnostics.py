@@ -1,12 +1,13 @@
-"""Whether the chains agree about the function itself, and whether it is too stiff."""
+"""Whether the chains agree about the function and the parameters, and whether it is too stiff."""
 
 import math
 
 import numpy as np
 import xarray as xr
 
+from pymc_ridgebart.analysis.parameters import parameter_agreement
 from pymc_ridgebart.analysis.prediction import evaluate_rows
-from pymc_ridgebart.analysis.rows import find_rows
+from pymc_ridgebart.analysis.rows import find_rows, training_rows
 from pymc_ridgebart.analysis.stiffness import check_stiffness
 from pymc_ridgebart.analysis.trace import find_forest
 from pymc_ridgebart.inputs.aliases import (
@@ -16,7 +17,7 @@ from pymc_ridgebart.inputs.aliases import (
 
 GOOD_RHAT, GOOD_ESS = 1.01, 400
 _USABLE_RHAT, _USABLE_ESS = 1.05, 50  # A mean is then good to a seventh of the posterior's spread.
-_LEAST_DRAWS = 4
+_LEAST_DRAWS, _MOST_NAMED = 4, 3
 
 
 def _agreement(rhat: float, ess: float, is_stiff: bool) -> str:
@@ -34,6 +35,26 @@ def _agreement(rhat: float, ess: float, is_stiff: bool) -> str:
     return f"The chains do not agree yet ({figures}): raise sweeps, or pool more chains."
 
 
+def _slow_parameters(parameters: xr.Dataset, function_ess: float) -> str:
+    """Name the parameters that are not usable, or that fall short and lag behind the function."""
+    table = parameters.to_pandas().sort_values("parameter_ess")
+    rhat, ess = table["parameter_rhat"], table["parameter_ess"]
+    lags = ((rhat > GOOD_RHAT) | (ess < GOOD_ESS)) & (ess < function_ess / 2)
+    slow = table[lags | (rhat > _USABLE_RHAT) | (ess < _USABLE_ESS)]
+    if slow.empty:
+        return ""
+    named = [
+        f"{name!r} ({'' if math.isnan(rhat) else f'R-hat {rhat:.3f}, '}ESS {ess:.0f})"
+        for name, rhat, ess in slow.head(_MOST_NAMED).itertuples()
+    ]
+    more = f" and {len(slow) - _MOST_NAMED} more" if len(slow) > _MOST_NAMED else ""
+    subject = "parameters {} mix" if len(slow) > 1 else "parameter {} mixes"
+    return (
+        f"The {subject.format(', '.join(named) + more)} poorly: raise tune and draws, and narrow "
+        "the prior of any term that the forest could stand in for."
+    )
+
+
 def convergence(
     idata: Trace,
     X: TableLike | None = None,
@@ -45,7 +66,8 @@ def convergence(
     """Return R-hat and bulk ESS of the function at each row, with a one-line verdict.
 
     The verdict also says if the fit is too stiff: if the residuals at the training rows follow a
-    pattern along a column of Z, across all rows or within the groups of a column of X.
+    pattern along a column of Z, across all rows or within the groups of a column of X. And
+    it names any ordinary parameter, such as an intercept or group effects, that mixes poorly.
 
     Parameters
     ----------
@@ -66,6 +88,8 @@ def convergence(
         If the function is the location of the one observed variable that has a value per training
         row, also ``too_stiff`` and ``stiffness`` by column of Z. That is the share of the
         residuals' variance that follows the column, or NaN if another term accounts for it.
+        If the posterior holds other variables, also ``parameter_rhat`` and ``parameter_ess`` by
+        parameter. They are its worst element's, or among many elements those of one in twenty.
     """
     import arviz as az  # Slow to import, and sampling does not need it.
 
@@ -83,8 +107,18 @@ def convergence(
     rhat = az.rhat(draws)["f"] if sizes["chain"] > 1 else ess * np.nan
     median_rhat, median_ess = (float(found.to_series().median()) for found in (rhat, ess))
     patterns, fault = check_stiffness(idata, stored)
-    verdict = f"{fault} {_agreement(median_rhat, median_ess, bool(fault))}".lstrip()
-    result = xr.Dataset({"rhat": rhat, "ess": ess}, attrs={"verdict": verdict})
+    trained = training_rows(idata, stored)
+    parameters = parameter_agreement(stored, None if trained is None else len(trained.x))
+    sentences = (
+        fault,
+        _agreement(median_rhat, median_ess, bool(fault)),
+        _slow_parameters(parameters, median_ess),
+    )
+    result = xr.Dataset(
+        {"rhat": rhat, "ess": ess}, attrs={"verdict": " ".join(filter(None, sentences))}
+    )
+    if parameters.sizes["parameter"]:
+        result.update(parameters)
     if patterns:
         result.coords["column"] = [pattern.column for pattern in patterns]
         result["stiffness"] = "column", [pattern.share for pattern in patterns]

@@ -117,10 +117,15 @@ def leaf_ridges(description: Description, leaves: np.ndarray) -> np.ndarray:
     return leaves[..., RIDGES : RIDGES + description.n_ridges * width].reshape(-1, width)
 
 
+def forest_names(draws: xr.Dataset) -> list[str]:
+    """Return the names of the functions whose trees some draws hold."""
+    return [str(name).removesuffix(_SUFFIX) for name in draws if str(name).endswith(_SUFFIX)]
+
+
 def find_forest(idata: Any, var_name: str | None, group_name: str | None = None) -> StoredForest:
     """Return a forest's draws in a group: by default the posterior, or else the prior."""
     draws = _draws(idata, group_name and options.choice("group", group_name, list(_GROUPS)))
-    names = [str(name).removesuffix(_SUFFIX) for name in draws if str(name).endswith(_SUFFIX)]
+    names = forest_names(draws)
     if var_name is None and len(names) > 1:
         raise ValueError(f"The trace holds several forests. Choose var_name from {names}.")
     if var_name is None and names:

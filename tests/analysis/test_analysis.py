@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+import xarray as xr
 from scipy.special import expit
 
 import pymc_ridgebart as pmr
@@ -160,3 +161,24 @@ def test_the_text_of_the_trees_computes_the_function(fit):
 def test_bad_arguments(fit, call, message):
     with pytest.raises(ValueError, match=message):
         call(fit.idata)
+
+
+@pytest.mark.parametrize("chains", [1, 4])
+def test_convergence_names_the_parameter_that_mixes_poorly(chains):
+    forests = prior([1, 2], draws=2000).prior["mu_forest"][0].values.reshape(4, 500, -1)
+    noise = np.random.default_rng(0).normal(size=(4, 500, 3))
+    noise[..., 1] = noise[..., 1].cumsum(1)
+    draws = xr.Dataset(
+        {
+            "mu_forest": (("chain", "draw", "mu_forest_dim_0"), forests),
+            "sigma": (("chain", "draw"), noise[..., 0]),
+            "$slopes$": (("chain", "draw", "column"), noise[..., 1:]),
+            "constant": (("chain", "draw"), np.full((4, 500), 0.1)),
+        }
+    ).isel(chain=slice(chains))
+    found = pmr.convergence(draws, [1, 2])
+    assert list(found["parameter"]) == ["sigma", "$slopes$"]
+    assert "The parameter '$slopes$' (" in found.attrs["verdict"]
+    assert "sigma" not in found.attrs["verdict"]
+    assert found["parameter_ess"][1] == az.ess(draws[["$slopes$"]])["$slopes$"].min()
+    assert "parameter" not in pmr.convergence(draws.drop_vars("$slopes$"), [1, 2]).attrs["verdict"]
