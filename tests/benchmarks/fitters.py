@@ -133,6 +133,29 @@ def ridgebart(
     return fitted
 
 
+def whole_model(problem, draws, chains, seed):
+    """Fit a problem that brings its own model. The functions are its ordinary parameters."""
+    import pymc as pm
+
+    import pymc_ridgebart as pmr
+
+    with pm.Model() as model:
+        problem.model(problem.train)
+        kept = [one.name for one in model.unobserved_RVs if one.name != "mu"]
+        idata, fitted = _sample(draws, chains, seed, var_names=kept)
+    names = [one.name for one in model.free_RVs if not one.name.endswith("_forest")]
+    names += [one.name for one in model.deterministics if not one.ndim]
+    fitted.functions = {name: idata.posterior[name].values for name in names}
+    constants = idata.constant_data
+    inputs = {name[-1]: constants[name].values for name in ("mu_X", "mu_Z") if name in constants}
+    fitted.predict = lambda rows: (
+        pmr.predict(
+            idata, **{name: values[rows] for name, values in inputs.items()}, var_name="mu"
+        ).values
+    )
+    return idata.posterior, fitted
+
+
 def pymc_bart(problem, draws, chains, seed):
     """Fit, for scores at the training rows only: its predictions come from shuffled draws."""
     import models

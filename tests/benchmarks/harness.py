@@ -47,7 +47,7 @@ def bartz_on_shots(seed, chains=1):
 
 def _chain_seconds(arguments, fit):
     """Guess a chain's time, well enough to start the longest jobs first."""
-    if fit.problem["name"] == "shots":
+    if "shots" in fit.problem.values():
         seconds = 100 if fit.package == "ridgebart" else 70
     else:
         problem = problems.load(arguments.data, **fit.problem)
@@ -113,8 +113,9 @@ def run_all(arguments, fits):
     jobs, waiting, free = {}, [], queue.SimpleQueue()
     for label, fit in fits.items():
         seconds = _chain_seconds(arguments, fit)
-        # These three are timed too, chain by chain, and those chains serve here.
-        apart = fit.problem in (FRIEDMAN, RECOVERY, SHOTS) or seconds >= _LONG_CHAIN
+        # These are timed too, chain by chain, and those chains serve here.
+        is_timed = fit.problem in (FRIEDMAN, RECOVERY, SHOTS) or fit.problem["name"] == "mixed"
+        apart = is_timed or seconds >= _LONG_CHAIN
         jobs[label] = _jobs(arguments, fit, apart)
         waiting += [(seconds * job["chains"], job) for job in jobs[label]]
     for core in CORES:

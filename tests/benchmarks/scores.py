@@ -30,6 +30,8 @@ def agreement(draws):
         "rhat, 90%": float(rhat.quantile(0.9)),
         "ess": float(ess.median()),
         "ess, 10%": float(ess.quantile(0.1)),
+        "largest rhat": float(rhat.max()),
+        "least ess": float(ess.min()),
     }
 
 

@@ -48,6 +48,24 @@ def _functions(problem, fitted, has_truth):
     return arrays | {"mean": functions["mu"].mean((0, 1))}
 
 
+def _whole_model(problem, job, timed):
+    import fitters
+    from scipy.special import expit
+
+    if timed and "mixed" not in _warmed_up:  # The first fit of a process loads the kernels.
+        _warmed_up.add("mixed")
+        fitters.whole_model(dataclasses.replace(problem, train=problem.train[:600]), 5, 1, 0)
+    posterior, fitted = fitters.whole_model(problem, job["draws"], job["chains"], job["seed"])
+    watched = _watched(problem.train.reset_index(drop=True)).index
+    functions = fitted.functions | {"mu": fitted.predict(watched)}
+    arrays = {f"draws {name}": one.reshape(*one.shape[:2], -1) for name, one in functions.items()}
+    if problem.logits:
+        thinned = posterior.isel(draw=slice(None, None, max(1, job["draws"] // POOLED_DRAWS)))
+        arrays["mean"] = expit(problem.logits(thinned, problem.test)).mean((0, 1))
+        arrays["outcome"] = problem.test["y"].to_numpy()
+    return fitted.figures | {"source": problem.source}, arrays
+
+
 def work(job, timed):
     """Return a job's figures, and the arrays from which `scores.pool` scores it."""
     # Imported late, so that their threads start on the chosen cores.
@@ -57,6 +75,8 @@ def work(job, timed):
 
     package, options = job["package"], job["options"]
     problem, fitter = problems.load(job["data"], **job["problem"]), getattr(fitters, package)
+    if problem.model:
+        return _whole_model(problem, job, timed)
     # The first fit and prediction of a process load the kernels, and much of ArviZ.
     if timed and package == "ridgebart" and package not in _warmed_up:
         _warmed_up.add(package)

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from problems import curves, groups, jumps, latent, responses, shots, simulations, tables
+from problems import curves, groups, jumps, latent, mixed, responses, shots, simulations, tables
 
 LOADERS = {
     "friedman": simulations.friedman,
@@ -15,6 +15,7 @@ LOADERS = {
     "bmi": responses.bmi,
     "jumps": jumps.jumps,
     "latent": latent.latent,
+    "mixed": mixed.mixed,
 }
 
 

@@ -1,5 +1,6 @@
 """What every loader returns, and what the loaders share."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -28,6 +29,8 @@ class Problem:
     unseen: pd.DataFrame | None = None  # Rows of groups that are not in the training data.
     held_out: bool = False  # For judging defaults, and never for choosing them.
     baselines: dict = field(default_factory=dict)  # Other packages' scores on these very rows.
+    model: Callable | None = None  # Adds a table's whole model, in place of one forest.
+    logits: Callable | None = None  # Of such a model, from a posterior and a table.
 
     def numeric(self, table):
         """Return the matrix for a constant-leaf peer: X and Z, with labels as numbers."""
