@@ -153,7 +153,7 @@ class Plan:
         return _RESCUE * max(tether, _WEAKEST_TETHER)
 
     def moves_weights(self, size: float, is_exact: bool) -> bool:
-        """Tell whether a joint move on the weights alone is needed, or is cheap beside the sweeps."""
+        """Tell whether the weights need a joint move of their own, or whether it is cheap."""
         return (
             not is_exact
             and self.group_size > 1
