@@ -25,10 +25,12 @@ class Density:
     ----------
     joint
         The density of all that is linked to the forest, or None if it has no gradient. One compiled
-        gradient serves both.
+        gradient serves both. Nothing counts as linked to a forest that is to move ``alone``.
     """
 
-    def __init__(self, binding: Binding, compile_kwargs: dict[str, Any]) -> None:
+    def __init__(
+        self, binding: Binding, compile_kwargs: dict[str, Any], alone: bool = False
+    ) -> None:
         model, value = binding.model, binding.value
         binding.check_data()  # One fit is about to stand for every evaluation.
         terms = list(map(as_plain_tensor, model.logp(sum=False)))
@@ -46,7 +48,7 @@ class Density:
         self._stacked = len(binding.shape) == 2
         total = with_fast_softplus(total) if binding.n_rows >= _MANY_ROWS else total
         self._value = compile_density(model, [fit, *self._others], [total], compile_kwargs)
-        self.joint = joint_density(binding, terms, compile_kwargs)
+        self.joint = joint_density(binding, terms, alone, compile_kwargs)
         self._joint_given: list[np.ndarray] = []
 
     @property

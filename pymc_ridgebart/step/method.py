@@ -112,7 +112,7 @@ class PGRidgeBART(ChainAwareStep):
         self._moves = checked_moves(moves)
         if binding.prior.description.adaptive and moves == "all":  # Sweeps do more in its time.
             self._moves -= {"glide"}
-        self._density = Density(binding, compile_kwargs or {})
+        self._density = Density(binding, compile_kwargs or {}, "weights" not in self._moves)
         if not self._density.has_gradient:
             warnings.warn(
                 f"The density of {binding.name!r} has no gradient. Sampling is still exact, but "

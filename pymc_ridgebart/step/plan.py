@@ -35,9 +35,9 @@ _GLIDE_SWEEPS = 5  # The cost of a glide.
 _GLIDES_PER_SLOPE, _MOST_GLIDES = 0.1, 0.5  # Per sweep. One slope hardly needs them, and five do.
 # Burn-in takes far less work than chains need to agree: a share of the sweeps.
 _TUNING, _BRIEF_TUNING = 1 / 3, 1 / 6
-_ROUND_SWEEPS, _MOST_ROUNDS = 3, 3
-_JOINT_SWEEPS = 1.5  # The cost of a joint move.
-CHEAP_JOINT_ROWS = 10_000  # With more distinct rows, a joint move outlasts a draw's sweeps.
+_JOINT_OVERHEAD, _JOINT_COST = 1.2e6, 500  # Of a joint move, and for each of its rows.
+# A draw's further joint moves may cost this share of its sweeps, and each replaces so many of them.
+_JOINT_SHARE, _JOINT_SWEEPS, _MOST_ROUNDS = 0.55, 1.5, 3
 
 
 class Plan:
@@ -121,13 +121,14 @@ class Plan:
         A tree that competes with a parameter can only come or go once the two have moved together,
         so it is the number of turns that counts, and not that of the sweeps in each.
         """
-        if self._n_distinct > CHEAP_JOINT_ROWS:
-            return 1
-        return min(math.ceil(self.sweeps(size, tune=False) / _ROUND_SWEEPS), _MOST_ROUNDS)
+        sweeps = self.sweeps(size, tune=False)
+        allowance = _JOINT_SHARE * sweeps * self._sweep_cost(self.group_size)
+        affordable = allowance / (_JOINT_OVERHEAD + _JOINT_COST * self._n_distinct)
+        return min(1 + int(min(affordable, (sweeps - 1) / (1 + _JOINT_SWEEPS))), _MOST_ROUNDS)
 
     def sweeps_between_moves(self, size: float, tune: bool, n_rounds: int) -> int:
         """Return the sweeps of a draw in rounds. Further joint moves take the place of some."""
-        return self._sweeps or self.sweeps(size, tune) - math.ceil(_JOINT_SWEEPS * (n_rounds - 1))
+        return self._sweeps or self.sweeps(size, tune) - int(_JOINT_SWEEPS * (n_rounds - 1))
 
     def glides(self, size: float, tune: bool) -> float:
         """Return the mean number of glides in a draw. A draw of one sweep has none."""

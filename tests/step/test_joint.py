@@ -5,14 +5,15 @@ import pickle
 import numpy as np
 import pymc as pm
 import pytest
+from pymc.step_methods.compound import Competence
 
 import pymc_ridgebart as pmr
+from pymc_ridgebart.step.joint import density as joint_density
 from pymc_ridgebart.step.joint import outputs
 from pymc_ridgebart.step.joint.curvature import Curvature, positive_root
 from pymc_ridgebart.step.joint.probes import Probes
 from tests.support.black_box import BlackBox
 from tests.support.fits import sample
-from tests.support.monte_carlo import effective_size
 
 pytestmark = [pytest.mark.pymc, pytest.mark.filterwarnings("ignore::RuntimeWarning")]
 RNG = np.random.default_rng(0)
@@ -43,7 +44,7 @@ def test_an_intercept_mixes_only_with_the_move(likelihood):
         return np.mean(np.diff(trace.posterior["a"].values[0]) ** 2)
 
     assert jump(idata) > 10 * jump(without)
-    assert effective_size(idata.posterior["a"].values[0]) > 20
+    assert jump(idata) > idata.posterior["a"].var() / 4  # Independent draws would give twice it.
 
 
 def test_the_move_rests_beside_a_lone_sigma():
@@ -103,6 +104,18 @@ def test_discrete_variables_and_those_without_a_gradient_are_held():
         idata = sample(30, **QUICK)
     assert _ran(idata)
     assert np.ptp(idata.posterior["opaque"].values) > 0
+
+
+def test_a_variable_that_another_package_samples_is_held(monkeypatch):
+    class Foreign(pm.Metropolis):
+        @staticmethod
+        def competence(var, has_grad):
+            return Competence.IDEAL if var.name == "theirs" else Competence.INCOMPATIBLE
+
+    monkeypatch.setattr(joint_density, "STEP_METHODS", [*joint_density.STEP_METHODS, Foreign])
+    with pm.Model():
+        pm.Normal("y", pm.Flat("ours") + pm.Flat("theirs", shape=120) + _forest(), observed=Y)
+        assert [one.name for one in pmr.PGRidgeBART()._density.joint.variables] == ["ours"]
 
 
 @pytest.mark.filterwarnings("ignore:.*no gradient")

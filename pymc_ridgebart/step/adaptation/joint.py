@@ -19,7 +19,7 @@ from pymc_ridgebart.step.stand_ins.kinks import Kinks
 _FIRST_READING = 10  # Draws. Before, a forest is too far from the data to say much.
 # Factors on the age: between readings of the curvature, between the masses that are made of them,
 # and between both while the move has nothing to do.
-_READINGS, _WINDOWS, _IDLE = 1.085, 1.5, 3.0
+_READINGS, _WINDOWS, _IDLE = 1.12, 2.0, 3.0
 # Updates in turn have an autocorrelation of 1 - 1 / inflation, so below this they do well enough.
 _LEAST_INFLATION = 2.0
 _ACCEPTANCE, _FIRST_STEP, _LEAST_STEP, _LONGEST_STEP = 0.8, 0.3, 1e-3, 1.0

@@ -14,17 +14,17 @@ from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
 from pymc_ridgebart.step.joint.outputs import Output
-from pymc_ridgebart.step.joint.probes import Probes
-from pymc_ridgebart.step.joint.products import Multiplier
+from pymc_ridgebart.step.joint.probes import MOST_COUPLED, Probes
+from pymc_ridgebart.step.joint.products import Multiplier, weighted_cross
 
 # Of a coordinate's own curvature. Less than this, left when others make up for it, is rounding.
 _RESOLUTION = 1e-7
 
 
-def _embedded(matrix: Any, columns: np.ndarray, size: int) -> sparse.csr_array:
+def _embedded(matrix: Any, columns: np.ndarray, size: int) -> sparse.csc_array:
     """Return a matrix with its columns at these places among many."""
     found = sparse.coo_array(matrix)
-    return sparse.csr_array((found.data, (found.row, columns[found.col])), (found.shape[0], size))
+    return sparse.csc_array((found.data, (found.row, columns[found.col])), (found.shape[0], size))
 
 
 def positive_root(second: sparse.csr_array, probes: Probes) -> sparse.csr_array:
@@ -37,8 +37,9 @@ def positive_root(second: sparse.csr_array, probes: Probes) -> sparse.csr_array:
         is_real = np.abs(pivots) > _RESOLUTION * own[block.columns]
         # Entries that no probe could read, as between crossed effects, leave no remainder.
         links = rest[block.columns].multiply(second[block.columns] != 0) @ _diagonal(is_later)
-        ratios = _diagonal(is_real / np.where(is_real, pivots, 1.0)) @ links
-        rest = (rest - links.T @ ratios).tocsr()
+        inverses = is_real / np.where(is_real, pivots, 1.0)
+        rest = (rest - weighted_cross(links, inverses)).tocsr()
+        ratios = _diagonal(inverses) @ links
         ratios = ratios + _embedded(sparse.eye_array(len(pivots)), block.columns, size)
         roots.append(_diagonal(np.sqrt(np.abs(pivots))) @ ratios)
     if len(singles := probes.singles):
@@ -76,15 +77,16 @@ class Curvature:
             output.scale * _embedded(by_column[:, output.span], output.positions, output.n_distinct)
             for output in outputs
         ]
-        of_parameters = by_column[:, coordinates]
-        self.root_weights = [np.sqrt((part * part).sum(0), dtype=np.float32) for part in of_rows]
+        of_parameters = by_column[:, coordinates].tocsr()
+        n_coupled = len(outputs) if len(outputs) <= MOST_COUPLED else 0
+        self.root_weights = [np.sqrt(part.power(2).sum(0), dtype=np.float32) for part in of_rows]
         self.between_rows = {
             (first, second): Multiplier(products)
-            for first, second in itertools.combinations(range(len(outputs)), 2)
+            for first, second in itertools.combinations(range(n_coupled), 2)
             if (products := of_rows[first].T @ of_rows[second]).nnz
         }
         self.to_parameters = [Multiplier(part.T @ of_parameters) for part in of_rows]
-        own = (of_parameters.T @ of_parameters).tocsc()
+        own = weighted_cross(of_parameters, np.ones(root.shape[0]))
         floor = np.where(own.diagonal() > 0, _RESOLUTION * own.diagonal(), 1.0)
         self._own = (own + _diagonal(floor)).tocsc()
 

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 import pytensor
+from pymc.step_methods import STEP_METHODS
+from pymc.step_methods.compound import Competence
 from pytensor.gradient import NullTypeGradError
 from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors
@@ -24,6 +26,12 @@ def _linked(own: Variable, reads: list[set[Variable]]) -> set[Variable]:
     while more := set().union(*(read for read in reads if read & found)) - found:
         found |= more
     return found
+
+
+def _is_claimed(variable: Variable) -> bool:
+    """Tell whether another package's step is made for a variable, and may hold its real prior."""
+    foreign = (step for step in STEP_METHODS if not step.__module__.startswith("pymc."))
+    return any(Competence.IDEAL in step._competence([variable], [True]) for step in foreign)
 
 
 def _gradients(total: Variable, inputs: list[Variable]) -> list[Variable] | None:
@@ -127,20 +135,27 @@ class JointDensity:
 
 
 def joint_density(
-    own: Binding, terms: list[Variable], compile_kwargs: dict[str, Any]
+    own: Binding, terms: list[Variable], alone: bool, compile_kwargs: dict[str, Any]
 ) -> JointDensity | None:
-    """Compile a forest's joint density from all the model's terms, if its fit has a gradient."""
+    """Compile a forest's joint density from all the model's terms, if its fit has a gradient.
+
+    If the forest is to move ``alone``, all else is held still.
+    """
     model = own.model
     others = [Binding(model, forest) for forest in model.free_RVs if is_forest(forest)]
     bindings = {binding.value: binding for binding in [own, *others, own]}
     free = [value for value in model.value_vars if value not in bindings]
-    free = [value for value in free if value.dtype == "float64"]
+    free = [
+        value
+        for value in free
+        if value.dtype == "float64" and not _is_claimed(model.values_to_rvs[value])
+    ]
     reads = [
         set(ancestors([term])).intersection(free)
         | {value for value in bindings if evaluations([term], value)}
         for term in terms
     ]
-    linked = _linked(own.value, reads)
+    linked = {own.value} if alone else _linked(own.value, reads)
     while own.value in linked:
         forests = [binding for value, binding in bindings.items() if value in linked]
         variables = [value for value in free if value in linked]

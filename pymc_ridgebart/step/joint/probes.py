@@ -16,11 +16,11 @@ from pymc_ridgebart.step.joint.density import JointDensity
 _STEP = 1e-5  # Of a coordinate's size. Differences are central, so they keep ten digits.
 _FEW = 8  # So few coordinates take fewer probes one at a time than finding their pattern does.
 # Coordinates that are probed one at a time may all touch every row. Beyond these limits on their
-# number, and on that times the rows, the variable is held still.
+# number, and on that times the rows, the longest such variables are held still.
 _MOST_DENSE, _MOST_ENTRIES = 256, 2e7
 # Crossed effects fill the masses with the square of the smaller number. This is its limit per row.
 _MOST_FILL = 30
-_MOST_COUPLED = 12  # With more outputs, their products with each other would outgrow the trees.
+MOST_COUPLED = 12  # With more outputs, their products with each other would outgrow the trees.
 _SEVERAL = -2
 
 
@@ -51,19 +51,22 @@ class Probes:
         self._n_fits, self._n_rows = len(fits), len(fits[0])
         for fit in fits:
             owners = np.full(len(position), -1)
-            if self.blocks and len(fits) <= _MOST_COUPLED:
+            if self.blocks and len(fits) <= MOST_COUPLED:
                 owners = _owners(density, position, fit)
             self.blocks.append(self._block(fit, owners, self.blocks))
         singles = [np.zeros(0, int)]
+        most_singles = min(_MOST_DENSE, max(_MOST_ENTRIES / sum(map(len, fits)), _FEW))
         for part in sorted(parts[n_forests:], key=np.size, reverse=True):
             if np.isin(part, held).all():
                 continue
-            is_cheap = part.size <= min(_MOST_DENSE, max(_MOST_ENTRIES / self._n_rows, _FEW))
+            is_cheap = part.size <= most_singles
             blocks = self._as_blocks(density, position, part, is_cheap) if part.size > _FEW else []
             self.blocks += blocks
             if is_cheap and not blocks:
                 singles.append(part.ravel())
-        self.singles = np.concatenate(singles)
+        singles.sort(key=len)
+        admitted = np.cumsum([len(part) for part in singles]) <= most_singles
+        self.singles = np.concatenate(singles[: admitted.sum()])
 
     @staticmethod
     def _block(columns: np.ndarray, owners: np.ndarray, earlier: list[Block]) -> Block:

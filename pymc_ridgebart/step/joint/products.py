@@ -23,13 +23,28 @@ def _gather(
             target[columns[place]] += values[place] * source[rows[place]]
 
 
+def _dense_columns(found: sparse.coo_array) -> np.ndarray:
+    return np.bincount(found.col, minlength=found.shape[1]) > _DENSE_SHARE * found.shape[0]
+
+
+def weighted_cross(matrix: sparse.sparray, weights: np.ndarray) -> sparse.csr_array:
+    """Return ``matrix.T @ diag(weights) @ matrix``, with the dense columns' part done by BLAS."""
+    is_dense, weigh = _dense_columns(matrix.tocoo()), sparse.diags_array(weights)
+    columns, by_column = np.flatnonzero(is_dense), matrix.tocsc()
+    dense, rest = by_column[:, columns], by_column @ sparse.diags_array(1.0 - is_dense)
+    place = sparse.eye_array(len(is_dense), format="csr")[columns]
+    block = dense.toarray()
+    among_dense = place.T @ sparse.csr_array(block.T @ (weights[:, None] * block)) @ place
+    across = place.T @ (dense.T @ (weigh @ rest))
+    return (among_dense + across + across.T + rest.T @ (weigh @ rest)).tocsr()
+
+
 class Multiplier:
     """A sparse (row, column) matrix that float32 (feature, row) matrices are multiplied by."""
 
     def __init__(self, matrix: sparse.sparray) -> None:
         found = sparse.csr_array(matrix).tocoo()
-        n_rows, self._n_columns = found.shape
-        is_dense = np.bincount(found.col, minlength=self._n_columns) > _DENSE_SHARE * n_rows
+        self._n_columns, is_dense = found.shape[1], _dense_columns(found)
         self._dense_columns, rest = np.flatnonzero(is_dense), ~is_dense[found.col]
         self._dense = found.tocsc()[:, self._dense_columns].astype(np.float32).toarray()
         rows, columns = (indices[rest].astype(np.uint32) for indices in (found.row, found.col))

@@ -18,12 +18,12 @@ from pymc_ridgebart.step.kernels.interweave import interweave
 from pymc_ridgebart.step.kernels.joint import JointState, leap
 from pymc_ridgebart.step.kernels.stretch import stretch
 from pymc_ridgebart.step.output_sampler import OutputSampler
-from pymc_ridgebart.step.plan import CHEAP_JOINT_ROWS
 
 # NUTS takes its masses from the spread of its tuning draws, all but the first 50. They should fit
 # the parameters given the forest, so later tuning only tries the move, in a share of its draws.
 _BURN_IN, _TRIALS = 50, 0.2
-_LEAST_RATE = 0.5  # The share of draws that have the move, however many rows there are.
+# With more distinct rows the move outlasts the sweeps, and runs in fewer draws, down to this share.
+_CHEAP_ROWS, _LEAST_RATE = 10_000, 0.5
 _libraries = cache(ThreadpoolController)
 
 
@@ -55,7 +55,7 @@ class JointSampler:
 
     @property
     def _rate(self) -> float:
-        return max(CHEAP_JOINT_ROWS / self._outputs[0].n_distinct, _LEAST_RATE)
+        return max(_CHEAP_ROWS / self._outputs[0].n_distinct, _LEAST_RATE)
 
     def _fit_of(self, owner: int, forests: list[Forest]) -> np.ndarray:
         output = next(output for output in self._outputs if output.owner == owner)
