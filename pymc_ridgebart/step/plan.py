@@ -128,7 +128,7 @@ class Plan:
 
     def sweeps_between_moves(self, size: float, tune: bool, n_rounds: int) -> int:
         """Return the sweeps of a draw in rounds. Further joint moves take the place of some."""
-        return self._sweeps or self.sweeps(size, tune) - int(_JOINT_SWEEPS * (n_rounds - 1))
+        return self._sweeps or self.sweeps(size, tune) - math.ceil(_JOINT_SWEEPS * (n_rounds - 1))
 
     def glides(self, size: float, tune: bool) -> float:
         """Return the mean number of glides in a draw. A draw of one sweep has none."""

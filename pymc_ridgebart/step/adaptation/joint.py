@@ -63,7 +63,7 @@ class JointTuner:
         self._probes: Probes | None = None
         self.centring: Centring | None = None
         self.scaler_step = StepSize(_FIRST_WALK, _WALK_ACCEPTANCE, _LEAST_STEP, _LONGEST_STEP)
-        self._means: list = []
+        self._means: list[Any] = []  # A stretch's pulls, the curvature, and the shift's products.
         self._slopes: sparse.csr_array | None = None
         self._level = np.zeros(0)
 
@@ -136,11 +136,10 @@ class JointTuner:
             second[singles][:, singles].toarray(), pulls[:, singles].T
         )[0].T
         masses = Masses(curvature, choose_lines(outputs, forests, rng))
-        for owner in range(outputs[-1].owner + 1):
-            spans = [s for s, one in zip(masses.spans, outputs, strict=True) if one.owner == owner]
-            self.trades_off = (owner and self.trades_off) or (
-                masses.inflation(slice(spans[0].start, spans[-1].stop)) > _LEAST_INFLATION
-            )
+        sizes = [span.stop - span.start for span in masses.spans]
+        owners = np.repeat([output.owner for output in outputs], sizes)
+        inflations = (masses.inflation(owners == owner) for owner in np.unique(owners))
+        self.trades_off = any(inflation > _LEAST_INFLATION for inflation in inflations)
 
     def _fit_shift(self, position: np.ndarray, n_own: int) -> None:
         """Regress, over the readings, each row's cross derivatives on its own second derivative."""

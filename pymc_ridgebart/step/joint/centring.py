@@ -38,6 +38,7 @@ class Centring:
             is_vector[part] = part.size > 1
         self._origin[is_vector] = 0
         self.scalers = np.zeros(0, int)
+        self._last: tuple[list[bytes], np.ndarray] = [], np.zeros(0)
         if not is_vector.any():
             return
         gradient, answers = self._answers(density, self._origin)
@@ -66,7 +67,11 @@ class Centring:
     def _answers_at(self, density: JointDensity, position: np.ndarray) -> np.ndarray:
         origin = self._origin.copy()
         origin[self.scalers] = position[self.scalers]
-        return self._answers(density, origin)[1]
+        # A draw asks several times at the same scalers.
+        key = [values.tobytes() for values in (position[self.scalers], *density.held_values)]
+        if key != self._last[0]:
+            self._last = key, self._answers(density, origin)[1]
+        return self._last[1]
 
     def factors(self, density: JointDensity, position: np.ndarray) -> np.ndarray:
         """Return each coordinate's factor at a position, of which only the scalers are read.

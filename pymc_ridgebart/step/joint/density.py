@@ -54,6 +54,8 @@ class JointDensity:
         The bindings of those forests, and the value variables that follow them.
     leads
         Whether the given forest is the first of them in the model.
+    held_values
+        Those of the variables that are held still, since the last `read`.
     factors
         What a position's coordinates have been multiplied by, if anything, since the last `read`.
     function
@@ -72,7 +74,7 @@ class JointDensity:
         self.leads = min(forests, key=lambda binding: order.index(binding.value)) is forests[0]
         self._fits: list[np.ndarray] = []
         self.factors: np.ndarray | None = None
-        self._given: list[np.ndarray] = []
+        self.held_values: list[np.ndarray] = []
         self._parts: list[tuple[slice, tuple[int, ...]]] = []
         self.measure()
 
@@ -101,7 +103,7 @@ class JointDensity:
         for part in parts:
             self._parts.append((slice(start, start := start + part.size), part.shape))
         self.factors = None
-        self._fits, self._given = parts[1 : len(fits)], self._values(self._held, point)
+        self._fits, self.held_values = parts[1 : len(fits)], self._values(self._held, point)
         return np.concatenate(parts, axis=None, dtype=np.float64)
 
     def split(self, position: np.ndarray) -> list[np.ndarray]:
@@ -127,7 +129,7 @@ class JointDensity:
         for number, fit in enumerate(self._fits, 1):
             parts[number] = parts[number] - fit
         try:
-            value, *gradients = self.function(*parts, *self._given)
+            value, *gradients = self.function(*parts, *self.held_values)
         except (ArithmeticError, ValueError):  # Linear algebra and users' Ops may refuse a point.
             return -math.inf, np.full(len(position), np.nan)
         value = float(value)

@@ -57,9 +57,9 @@ class Masses:
                 self.whitening, self._given = lapack.dtrtri(lower, lower=True)[0], given + margin
                 break
 
-    def inflation(self, span: slice) -> float:
+    def inflation(self, chosen: np.ndarray) -> float:
         """Return the most that any variance of some weights grows, when all else may move too."""
-        if self.whitening is None or span.start == span.stop:
+        if self.whitening is None:
             return 1.0
-        whitened = self.whitening[:, span]
-        return np.linalg.eigvalsh(whitened @ self._given[span, span] @ whitened.T)[-1]
+        whitened, given = self.whitening[:, chosen], self._given[np.ix_(chosen, chosen)]
+        return np.linalg.eigvalsh(whitened @ given @ whitened.T)[-1]
