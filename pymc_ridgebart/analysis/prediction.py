@@ -9,6 +9,7 @@ import xarray as xr
 from rich.console import Console
 from rich.progress import track
 
+from pymc_ridgebart.analysis.layout import as_fitted_table
 from pymc_ridgebart.analysis.trace import StoredForest, find_forest, read_draw, trained_labels
 from pymc_ridgebart.compute.threads import MOST_THREADS, free_cores
 from pymc_ridgebart.forest.description import Description
@@ -141,6 +142,7 @@ def predict(
     threads = options.optional_count("threads", threads, MOST_THREADS) or free_cores()
     stored = find_forest(idata, var_name)
     vectors, description = stored.vectors, stored.description
+    X = as_fitted_table(stored, X, Z)
     x, z = encode(description, X, Z, labels=trained_labels(idata, stored))
     if vectors.chunks:
         values = _evaluate_lazily(vectors.data, x, z, description)

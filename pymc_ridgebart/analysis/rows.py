@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pymc_ridgebart.analysis.layout import as_fitted_table
 from pymc_ridgebart.analysis.trace import StoredForest, group, trained_labels
 from pymc_ridgebart.inputs import options
 from pymc_ridgebart.inputs.aliases import (
@@ -77,6 +78,7 @@ def find_rows(
     if X is not None or (Z is not None and z_stands_alone(stored.description)):
         description = stored.description
         needs_z = not set(description.z.names) <= set(varied)
+        X = as_fitted_table(stored, X, Z)
         x, z = encode(description, X, Z, needs_z, trained_labels(idata, stored))
         return EncodedRows(x, z, np.arange(len(x)))
     if Z is not None:
