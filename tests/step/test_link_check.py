@@ -100,13 +100,35 @@ WARNED = {
     "binomial counts": lambda: binomial(HITS),
     "binomial shares": lambda: binomial(HITS / 20),
     "beta": beta,
+    "truncated log-normal": lambda: pm.Truncated(
+        "y", pm.LogNormal.dist(forest(np.exp(6 + NOISY))), lower=1, observed=np.exp(6 + NOISY)
+    ),
     "class codes": lambda: softmax(CLASSES),
     "other class codes": lambda: softmax(100 * CLASSES + 100),
     "class codes against the first": lambda: against_first_class(CLASSES),
     "needless link": lambda: normal(forest(500 + NOISY, link="log"), 500 + NOISY),
     "no y and far": lambda: normal(forest(), 500 + NOISY),
 }
+LOPSIDED = expit(2 * NOISY + 1.5)
+
+
+def truncated(distribution, y, **parameters):
+    pm.Truncated("y", distribution.dist(mu=forest(y), **parameters), 0, 1, observed=y)
+
+
 QUIET = {
+    "truncated normal": lambda: pm.TruncatedNormal(
+        "y", forest(SHARE), pm.HalfNormal("sigma"), lower=0, upper=1, observed=SHARE
+    ),
+    "truncated, lopsided": lambda: truncated(pm.Normal, LOPSIDED, sigma=pm.HalfNormal("sigma")),
+    "truncated, known noise": lambda: truncated(pm.Normal, SHARE, sigma=0.2),
+    "truncated logistic": lambda: truncated(pm.Logistic, SHARE, s=pm.HalfNormal("s")),
+    "truncated below": lambda: pm.TruncatedNormal(
+        "y", forest(POSITIVE), pm.HalfNormal("sigma", 5), lower=0, observed=POSITIVE
+    ),
+    "gumbel": lambda: pm.Gumbel("y", forest(SHARE), pm.HalfNormal("beta"), observed=SHARE),
+    "skew normal": lambda: pm.SkewNormal("y", mu=forest(SHARE), alpha=4, observed=SHARE),
+    "moyal": lambda: pm.Moyal("y", forest(POSITIVE), pm.HalfNormal("sigma"), observed=POSITIVE),
     "normal": lambda: normal(forest(NOISY + 3), NOISY + 3),
     "normal shares": lambda: normal(forest(SHARE), SHARE),
     "normal codes": lambda: normal(forest(CLASSES), CLASSES),

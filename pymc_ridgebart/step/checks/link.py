@@ -17,6 +17,7 @@ from pymc_ridgebart.inputs.response import read_response
 from pymc_ridgebart.model.binding import Binding
 from pymc_ridgebart.model.data import current_value
 from pymc_ridgebart.model.distribution import is_forest
+from pymc_ridgebart.step.checks.location import is_read_without_link
 from pymc_ridgebart.step.density import Density
 from pymc_ridgebart.step.row_peaks import LINK_RANGE, Probe
 
@@ -39,6 +40,7 @@ def check_link(binding: Binding, density: Density, point: dict[str, np.ndarray])
     description, name = binding.prior.description, binding.name
     fit = np.repeat(np.array(description.loc, float)[:, None], binding.n_rows, axis=1)
     observations = list(_observations(binding)) if max(description.loc) > 0 else []
+    may_lack_link = not is_read_without_link(binding)
     with np.errstate(all="ignore"):
         density.condition(point)
         if _has_idle_centre(density, fit, observations):
@@ -48,7 +50,9 @@ def check_link(binding: Binding, density: Density, point: dict[str, np.ndarray])
             fit[:] = 0  # So that one output's overflow does not hide the others.
         for output, (loc, scale) in enumerate(zip(description.loc, description.scale, strict=True)):
             probe = Probe(density, fit, output)
-            link, hopeless = _missing_link(probe, loc, scale, observations)
+            link, hopeless = (
+                _missing_link(probe, loc, scale, observations) if may_lack_link else (None, False)
+            )
             if hopeless:
                 raise ValueError(
                     f"{name!r} is centred on the raw values of y, at {loc:.4g}, but the model "
