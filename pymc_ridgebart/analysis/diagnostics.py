@@ -2,9 +2,9 @@
 
 import math
 
-import numpy as np
 import xarray as xr
 
+from pymc_ridgebart.analysis.agreement import agreement
 from pymc_ridgebart.analysis.parameters import parameter_agreement
 from pymc_ridgebart.analysis.prediction import evaluate_rows
 from pymc_ridgebart.analysis.rows import find_rows, training_rows
@@ -35,16 +35,22 @@ def _agreement(rhat: float, ess: float, is_stiff: bool) -> str:
     return f"The chains do not agree yet ({figures}): raise sweeps, or pool more chains."
 
 
+def _figures(rhat: float, ess: float) -> str:
+    if math.isnan(ess):
+        return "stuck"
+    return f"ESS {ess:.0f}" if math.isnan(rhat) else f"R-hat {rhat:.3f}, ESS {ess:.0f}"
+
+
 def _slow_parameters(parameters: xr.Dataset, function_ess: float) -> str:
     """Name the parameters that are not usable, or that fall short and lag behind the function."""
-    table = parameters.to_pandas().sort_values("parameter_ess")
+    table = parameters.to_pandas().sort_values("parameter_ess", na_position="first")
     rhat, ess = table["parameter_rhat"], table["parameter_ess"]
     lags = ((rhat > GOOD_RHAT) | (ess < GOOD_ESS)) & (ess < function_ess / 2)
-    slow = table[lags | (rhat > _USABLE_RHAT) | (ess < _USABLE_ESS)]
+    slow = table[lags | (rhat > _USABLE_RHAT) | ~(ess >= _USABLE_ESS)]
     if slow.empty:
         return ""
     named = [
-        f"{name!r} ({'' if math.isnan(rhat) else f'R-hat {rhat:.3f}, '}ESS {ess:.0f})"
+        f"{name!r} ({_figures(rhat, ess)})"
         for name, rhat, ess in slow.head(_MOST_NAMED).itertuples()
     ]
     more = f" and {len(slow) - _MOST_NAMED} more" if len(slow) > _MOST_NAMED else ""
@@ -91,8 +97,6 @@ def convergence(
         If the posterior holds other variables, also ``parameter_rhat`` and ``parameter_ess`` by
         parameter. They are its worst element's, or among many elements those of one in twenty.
     """
-    import arviz as az  # Slow to import, and sampling does not need it.
-
     stored = find_forest(idata, var_name, "posterior")
     sizes = stored.vectors.sizes
     if "chain" not in sizes or sizes.get("draw", 0) < _LEAST_DRAWS:
@@ -102,16 +106,14 @@ def convergence(
         )
     rows = find_rows(idata, stored, X, Z, []).at_most(max_rows)
     values = stored.label(evaluate_rows(stored, rows.x, rows.z), {"row": rows.positions})
-    draws = values.to_dataset(name="f")
-    ess = az.ess(draws)["f"].where(values.std(("chain", "draw")) > 0)
-    rhat = az.rhat(draws)["f"] if sizes["chain"] > 1 else ess * np.nan
+    rhat, ess = agreement(values)
     median_rhat, median_ess = (float(found.to_series().median()) for found in (rhat, ess))
     patterns, fault = check_stiffness(idata, stored)
     trained = training_rows(idata, stored)
     parameters = parameter_agreement(stored, None if trained is None else len(trained.x))
     sentences = (
         fault,
-        _agreement(median_rhat, median_ess, bool(fault)),
+        _agreement(median_rhat, median_ess, any(one.too_stiff for one in patterns)),
         _slow_parameters(parameters, median_ess),
     )
     result = xr.Dataset(

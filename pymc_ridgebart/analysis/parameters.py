@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from pymc_ridgebart.analysis.agreement import agreement
 from pymc_ridgebart.analysis.trace import StoredForest, forest_names
 
 _MOST_ELEMENTS = 300
@@ -25,8 +26,6 @@ def _ordinary_variables(stored: StoredForest, n_rows: int | None) -> dict[str, x
 
 def parameter_agreement(stored: StoredForest, n_rows: int | None) -> xr.Dataset:
     """Return each parameter's R-hat and bulk ESS: its worst element's, or that of one in twenty."""
-    import arviz as az  # Slow to import, and sampling does not need it.
-
     found = {}
     for name, variable in _ordinary_variables(stored, n_rows).items():
         values = variable.data.reshape(*variable.shape[:2], -1)
@@ -34,16 +33,13 @@ def parameter_agreement(stored: StoredForest, n_rows: int | None) -> xr.Dataset:
         values = values[..., np.isfinite(values).all((0, 1)) & (np.ptp(values, (0, 1)) > 0)]
         if not values.size:
             continue
-        draws = xr.Dataset({"x": (("chain", "draw", "element"), values)})
-        with np.errstate(all="ignore"):
-            ess = az.ess(draws)["x"].values
-            rhat = az.rhat(draws)["x"].values if len(values) > 1 else ess * np.nan
+        rhat, ess = agreement(xr.DataArray(values, dims=("chain", "draw", "element")))
         found[name] = (
             np.quantile(rhat, 1 - _WORST_SHARE, method="higher"),
             np.quantile(ess, _WORST_SHARE, method="lower"),
         )
-    rhat, ess = np.reshape(list(found.values()), (-1, 2)).T
+    rhats, sizes = np.reshape(list(found.values()), (-1, 2)).T
     return xr.Dataset(
-        {"parameter_rhat": ("parameter", rhat), "parameter_ess": ("parameter", ess)},
+        {"parameter_rhat": ("parameter", rhats), "parameter_ess": ("parameter", sizes)},
         {"parameter": list(found)},
     )
