@@ -33,6 +33,7 @@ from pymc_ridgebart.step.checks.dropped_trees import warn_of_dropped_trees
 from pymc_ridgebart.step.checks.link import check_link
 from pymc_ridgebart.step.checks.trace_size import warn_of_large_trace
 from pymc_ridgebart.step.density import Density
+from pymc_ridgebart.step.interrupts import orderly_interrupts
 from pymc_ridgebart.step.joint.density import Point
 from pymc_ridgebart.step.joint.outputs import has_same_trees
 from pymc_ridgebart.step.joint.sampler import JointSampler
@@ -172,13 +173,21 @@ class PGRidgeBART(ChainAwareStep):
         """
         binding, length = self._binding, self._binding.prior.packer.length
         vector = point[binding.value.name][:length]
-        self._density.condition(point)
-        if vector.tobytes() != self._returned:
-            self._load(vector)
+        with orderly_interrupts():
+            self._density.condition(point)
+            if vector.tobytes() != self._returned:
+                self._load(vector)
+        self._returned = b""  # Until the draw is whole, the caches stand for no forest.
         # Make up for a short tuning, with the other steps' variables where they are.
         while young := [one for one in self._samplers if not self.tune and one.is_untuned]:
-            point = self._draw(young, point, tune=True)
-        point = self._draw(self._samplers, point, self.tune)
+            with orderly_interrupts():
+                point = self._draw(young, point, tune=True)
+        with orderly_interrupts():
+            return self._finish(self._draw(self._samplers, point, self.tune))
+
+    def _finish(self, point: Point) -> tuple[Point, list[dict]]:
+        """Put the new forest in the point, and report on the draw."""
+        binding, length = self._binding, self._binding.prior.packer.length
         for sampler in () if self.tune else self._samplers:
             out_of_room = int(sampler.chain.counts[:, OUT_OF_ROOM].sum())
             sampler.health.record(sampler.acceptance, out_of_room, sampler.was_rescued)
@@ -244,7 +253,9 @@ class PGRidgeBART(ChainAwareStep):
         chains = [sampler.chain for sampler in self._samplers]
         pairs = zip(forests, chains, strict=False)
         about = self._binding.prior.description
-        if chains and all(has_same_trees(about, new, chain.forest()) for new, chain in pairs):
+        if self._returned and all(
+            has_same_trees(about, new, chain.forest()) for new, chain in pairs
+        ):
             # Another forest's joint move has changed the weights alone.
             for sampler, forest in zip(self._samplers, forests, strict=True):
                 sampler.chain.reweigh(forest)
@@ -260,16 +271,15 @@ class PGRidgeBART(ChainAwareStep):
             )
 
     def _warning(self) -> SamplerWarning | None:
-        """Report faults with the last draw, or as they arise if the run's length is unknown."""
+        """Report faults as they arise, since a run can be interrupted at any draw."""
         if self.tune:
             return None
         if self._draws_left is not None:
             self._draws_left -= 1
-            if self._draws_left > 0:
-                return None
+        about = self._binding.name, self._binding.prior.max_leaves, not self._draws_left
         faults: dict[str, str] = {}
         for sampler in self._samplers:
-            faults |= sampler.health.faults(self._binding.name, self._binding.prior.max_leaves)
+            faults |= sampler.health.faults(*about)
         messages = [message for kind, message in faults.items() if kind not in self._reported]
         self._reported |= set(faults)
         if not messages:

@@ -26,10 +26,17 @@ class Health:
         self.stalled = 0 if acceptance or was_rescued else self.stalled + 1
         self._longest_stall = max(self._longest_stall, self.stalled)
 
-    def faults(self, name: str, max_leaves: int) -> dict[str, str]:
-        """Return a message for each kind of fault seen so far."""
+    def faults(self, name: str, max_leaves: int, is_final: bool = True) -> dict[str, str]:
+        """Return a message for each kind of fault seen so far. A chain may yet come unstuck."""
         found = {}
-        if self._draws >= _LEAST_DRAWS and self._acceptance < _LEAST_ACCEPTANCE:
+        is_stuck = self._draws >= _LEAST_DRAWS and self._acceptance < _LEAST_ACCEPTANCE
+        if is_stuck and not is_final:
+            found["slow start"] = (
+                f"A chain of {name!r} may be stuck: it has accepted {self._acceptance:.0%} of its "
+                f"blocks of trees in the {self._draws} draws since tuning. If you stop now, "
+                "do not trust that chain. Raise tune=, and check link=, loc= and scale=."
+            )
+        elif is_stuck:
             stall = f", and none for {self._longest_stall} draws in a row"
             found["stuck"] = (
                 f"A chain of {name!r} is stuck: after tuning it accepted {self._acceptance:.0%} of "
@@ -40,14 +47,14 @@ class Health:
         elif self._longest_stall >= _LONGEST_STALL:
             found["stall"] = (
                 f"A chain of {name!r} stalled: it accepted no block of trees for "
-                f"{self._longest_stall} draws in a row, of {self._draws}, though it moved in the "
-                "rest. That stretch may weigh too much: find it in sample_stats['stalled_draws'] "
-                "and compare the other chains. Raise tune= and draws=."
+                f"{self._longest_stall} draws in a row, of {self._draws} so far. That stretch may "
+                "weigh too much: find it in sample_stats['stalled_draws'] and compare the other "
+                "chains. Raise tune= and draws=."
             )
         if self._out_of_room:
             found["capacity"] = (
                 f"A chain of {name!r} ran out of capacity for leaves or labels' sides: "
-                f"{self._out_of_room} moves were refused, so its prior is truncated. Raise "
+                "it has had to refuse moves, so its prior is truncated. Raise "
                 f"max_leaves= (now {max_leaves}) or m= in RidgeBART."
             )
         return found
