@@ -1,6 +1,7 @@
 """Chains and folds on a Dask cluster of local processes."""
 
 import os
+import time
 
 import numpy as np
 import pymc as pm
@@ -69,3 +70,42 @@ def test_the_caller_hears_what_the_workers_say(client, caplog):
     assert sum("dropped" in str(one.message) for one in caught) == 1
     for chain in range(2):
         assert f"Chain {chain}: A chain of 'mu' is stuck" in caplog.text
+
+
+def test_divergences_are_told_and_callbacks_know_their_chain(client, caplog, tmp_path):
+    def note(trace, draw):
+        (tmp_path / f"{draw.chain} {trace.chain}").touch()
+
+    with normal_model(*small_table(40), m=2):
+        pm.Potential("cliff", pm.math.switch(abs(pm.Normal("edge")) < 1.01, 0, -np.inf))
+        options = {"draws": 30, "tune": 10, "random_seed": 1, "callback": note}
+        result = pmr.sample_distributed(client, chains=2, **options)
+    assert f"There were {int(result.sample_stats['diverging'].sum())} divergences" in caplog.text
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["0 0", "1 1"]
+
+
+def test_an_interrupt_stops_the_workers_and_keeps_their_draws(client, tmp_path, monkeypatch):
+    def note(trace, draw):
+        if draw.draw_idx > 10:
+            (tmp_path / str(draw.chain)).touch()
+
+    def interrupted(futures):
+        monkeypatch.undo()
+        deadline = time.monotonic() + 120
+        while not any(tmp_path.iterdir()) and time.monotonic() < deadline:
+            time.sleep(0.05)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(client, "gather", interrupted)
+    x, z, y = small_table(40)
+    with normal_model(x, z, y, m=2):
+        options = {
+            "draws": 20_000,
+            "tune": 5,
+            "callback": note,
+            "compute_convergence_checks": False,
+        }
+        result = pmr.sample_distributed(client, chains=3, random_seed=1, **options)
+    assert 5 < result.posterior.sizes["draw"] < 20_000
+    np.testing.assert_allclose(result.posterior["mu"], pmr.predict(result, x, z), atol=1e-10)
+    assert not any(client.processing().values())
