@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from pymc_ridgebart.analysis.columns import column_values, decode
+from pymc_ridgebart.analysis.cycles import onto_grid
 from pymc_ridgebart.analysis.grid import Grid
 from pymc_ridgebart.analysis.rows import EncodedRows, training_rows
 from pymc_ridgebart.analysis.trace import group
@@ -17,6 +18,14 @@ from pymc_ridgebart.inputs.aliases import (
 from pymc_ridgebart.inputs.columns import to_floats
 from pymc_ridgebart.inputs.tables import read_table
 from pymc_ridgebart.prior.columns import without_wild_values
+
+WEIGHTS_SUFFIX = "_sample_weight"  # After the function's name, in an estimator's constant data.
+
+
+def row_weights(idata: Trace, name: str) -> np.ndarray | None:
+    """Return the weights that an estimator gave its training rows, if it gave any."""
+    weights = (group(idata, "constant_data") or xr.Dataset()).get(name + WEIGHTS_SUFFIX)
+    return None if weights is None else weights.values
 
 
 def observed_variables(idata: Trace, n_rows: int) -> dict[str, np.ndarray]:
@@ -69,6 +78,7 @@ def observed_points(
     x, z = np.r_[grid.rows.x, training.x], np.r_[grid.rows.z, training.z]
     profiles = EncodedRows(x, z, np.arange(len(x))).profiles(stored, [column.name])
     along, n_curves = column_values(stored.description, training, column.name), len(grid.rows.x)
+    along = onto_grid(stored.description, column, along, grid.axes[0].values)
     shown = ~np.isnan(along)
     if column.bulk:  # A wild value beyond the grid would squeeze the curve into a corner.
         ends = np.r_[column.centre + column.scale * np.array(column.bulk), grid.axes[0].values]

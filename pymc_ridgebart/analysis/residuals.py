@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pymc_ridgebart.analysis.observed import observed_variables
+from pymc_ridgebart.analysis.observed import WEIGHTS_SUFFIX, observed_variables, row_weights
 from pymc_ridgebart.analysis.prediction import evaluate_rows
 from pymc_ridgebart.analysis.rows import EncodedRows, training_rows
 from pymc_ridgebart.analysis.trace import StoredForest, group
@@ -25,6 +25,8 @@ _MOST_TERMS, _MOST_GROUPS = 20, 200
 @dataclass(frozen=True)
 class Residuals:
     """Residuals at a sample of the training rows, with the largest few clipped.
+
+    Each is multiplied by its row's weight, if any, since those products are what a fit balances.
 
     Attributes
     ----------
@@ -44,7 +46,9 @@ class Residuals:
     noise_scales: list[float]
 
 
-def without(values: np.ndarray, terms: list[np.ndarray]) -> np.ndarray:
+def without(
+    values: np.ndarray, terms: list[np.ndarray], weights: np.ndarray | float = 1.0
+) -> np.ndarray:
     """Return the clipped residuals of a Huber regression on some terms and a constant."""
     design = np.column_stack(terms)
     design = design[:, np.ptp(design, axis=0) > 0]
@@ -52,9 +56,9 @@ def without(values: np.ndarray, terms: list[np.ndarray]) -> np.ndarray:
     left = values - np.median(values)
     for _ in range(_REWEIGHTINGS):
         limit = np.quantile(np.abs(left), 1 - _CLIPPED) or np.abs(left).max() or 1.0
-        weighted = design.T * (limit / np.maximum(np.abs(left), limit))
+        weighted = design.T * (weights * limit / np.maximum(np.abs(left), limit))
         left = values - design @ np.linalg.lstsq(weighted @ design, weighted @ values)[0]
-    left = np.clip(left, -limit, limit)
+    left = weights * np.clip(left, -limit, limit)
     return left - left.mean()
 
 
@@ -156,7 +160,10 @@ def find_residuals(idata: Trace, stored: StoredForest) -> Residuals | None:
         copies = pd.DataFrame(np.c_[rows.x, rows.z, all_y[rows.positions]]).duplicated()
         rows = rows.take(~copies.to_numpy())
     y = all_y[rows.positions]
-    if len(y) < _LEAST_ROWS or not np.ptp(y):
+    given = row_weights(idata, stored.name)
+    weights = np.ones(len(y)) if given is None else given[rows.positions] / given.max()
+    # A few heavy rows tell no more than a few rows.
+    if weights.sum() ** 2 < _LEAST_ROWS * (weights**2).sum() or not np.ptp(y):
         return None
 
     others = _other_draws(stored)
@@ -166,7 +173,7 @@ def find_residuals(idata: Trace, stored: StoredForest) -> Residuals | None:
     if (regression := _response_and_terms(y, draws.mean(0), link, is_alone)) is None:
         return None
 
-    own = description.x.data_name, description.z.data_name
+    own = description.x.data_name, description.z.data_name, stored.name + WEIGHTS_SUFFIX
     by_row = [
         values.values[rows.positions].astype(float)
         for name, values in (group(idata, "constant_data") or {}).items()
@@ -181,7 +188,8 @@ def find_residuals(idata: Trace, stored: StoredForest) -> Residuals | None:
         elif 0 < values.values.std() < 2 * values.values.mean() / math.sqrt(n_rows):
             noise_scales.append(float(values.values.mean()))
     response, terms = regression
-    left = without(response, terms + _terms_in_trace(by_row, y, vector_lengths))
+    terms += _terms_in_trace(by_row, y, vector_lengths)
+    left = without(response, terms, weights / weights.mean())
     if left.std() <= 1e-9 * np.subtract(*np.quantile(response, [0.9, 0.1])):
         return None
     return Residuals(

@@ -5,14 +5,15 @@ Like mgcv's ``k.check``, it asks whether neighbours have like residuals. It does
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
+from pymc_ridgebart.analysis.observed import row_weights
 from pymc_ridgebart.analysis.residuals import Residuals, find_residuals, without
-from pymc_ridgebart.analysis.trace import StoredForest
+from pymc_ridgebart.analysis.trace import StoredForest, group
 from pymc_ridgebart.forest.description import Description
 from pymc_ridgebart.inputs.aliases import Trace
 from pymc_ridgebart.prior.adaptive import CONSTANTS
@@ -20,6 +21,7 @@ from pymc_ridgebart.prior.adaptive import CONSTANTS
 _FALSE_ALARMS = 1e-4  # For all columns, groups and lengths of run together.
 _LEAST_SHARE = 0.05  # With enough rows any fit leaves some pattern.
 _FEW_VALUES = 30
+_LIGHT_WEIGHT = 0.5  # A mean weight below this may be why a fit stays near its prior.
 _NUMERIC_GROUPS, _MOST_PAIRS = 4, 100
 
 
@@ -122,7 +124,9 @@ def _pattern(
     return Pattern(name, shares[0])
 
 
-def _verdict(description: Description, patterns: list[Pattern], has_other_terms: bool) -> str:
+def _verdict(
+    description: Description, patterns: list[Pattern], has_other_terms: bool, mean_weight: float
+) -> str:
     stiff = sorted((one for one in patterns if one.too_stiff), key=lambda one: -one.share)
     if not stiff:
         return ""
@@ -136,6 +140,8 @@ def _verdict(description: Description, patterns: list[Pattern], has_other_terms:
     )
     if description.adaptive and len(description.z.columns) > CONSTANTS.most_wave_columns:
         cure += "; for a cycle, pass period=, or keep only that column in Z"
+    if mean_weight < _LIGHT_WEIGHT:
+        cure = f"divide sample_weight by its mean, {mean_weight:.4g}, or else {cure}"
     return (
         f"The fit is too stiff along {worst.column!r}{where}: {worst.share:.0%} of the residuals' "
         "variance follows that column. "
@@ -143,11 +149,35 @@ def _verdict(description: Description, patterns: list[Pattern], has_other_terms:
     )
 
 
+def _why_unchecked(idata: Trace, has_weights: bool) -> str:
+    """Say that the check did not run, where weights or a potential may be what stopped it."""
+    if has_weights:
+        return (
+            "Stiffness was not checked: that needs one output that follows y, and 30 rows or more "
+            "that share the weight."
+        )
+    if group(idata, "constant_data") and not group(idata, "observed_data"):
+        return (
+            "Stiffness was not checked: the trace has no observed_data, as when weights make the "
+            "likelihood a pm.Potential."
+        )
+    return ""
+
+
 def check_stiffness(idata: Trace, stored: StoredForest) -> tuple[list[Pattern], str]:
-    """Return each smooth column's pattern, if that can be told, and any fault in words."""
+    """Return each smooth column's pattern, if that can be told, and any fault in words.
+
+    Words without a pattern that is too stiff are only a remark.
+    """
     description = stored.description
-    if not description.n_smooth or (residuals := find_residuals(idata, stored)) is None:
+    if not description.n_smooth:
         return [], ""
+    weights = row_weights(idata, stored.name)
+    if (residuals := find_residuals(idata, stored)) is None:
+        return [], _why_unchecked(idata, weights is not None)
+    mean_weight = 1.0 if weights is None else float(weights.mean())
+    if mean_weight < _LIGHT_WEIGHT:  # The forest then leaves unfitted even what it is free to fit.
+        residuals = replace(residuals, free_directions=residuals.free_directions[:, :0])
     # Another forest's term, such as a treatment's effect, may act in some groups only.
     groupings = [] if residuals.has_other_forests else _groupings(description, residuals.rows.x)
     groupings = groupings[: max(1, _MOST_PAIRS // description.n_smooth)]
@@ -160,4 +190,4 @@ def check_stiffness(idata: Trace, stored: StoredForest) -> tuple[list[Pattern], 
         _pattern(residuals, name, along, [one for one in groupings if one[0] != name], level)
         for name, along in zip(description.z.names, alongs, strict=True)
     ]
-    return patterns, _verdict(description, patterns, residuals.has_other_terms)
+    return patterns, _verdict(description, patterns, residuals.has_other_terms, mean_weight)

@@ -10,32 +10,27 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 import pymc as pm
-from pymc.stats.convergence import WarningType
-from pymc.util import drop_warning_stat
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
+from pymc_ridgebart.analysis.layout import record_layout
 from pymc_ridgebart.analysis.prediction import evaluate_rows
 from pymc_ridgebart.analysis.trace import find_forest, trained_labels
 from pymc_ridgebart.estimators import data
+from pymc_ridgebart.estimators.sampling import sample
+from pymc_ridgebart.estimators.weights import cure_for_faults, record_observations, warn_of_scale
 from pymc_ridgebart.inputs import options
 from pymc_ridgebart.inputs.aliases import ColumnName, ColumnNames, Prior, TableLike
 from pymc_ridgebart.inputs.matching import encode
+from pymc_ridgebart.inputs.naming import by_column, other_names
+from pymc_ridgebart.inputs.specification import MOST_TREES
 from pymc_ridgebart.model.variable import RidgeBART
 
 _VALUES_PER_BATCH = 4_000_000
 _MOST_DRAWS = 10_000_000
 _MOST_CHAINS = 1_000
-
-
-def observe(family: Any, y: np.ndarray, weights: np.ndarray, **parameters: Any) -> None:
-    """Add the likelihood ``y`` to the model, with each row counted as often as its weight."""
-    if (weights == 1).all():
-        family("y", **parameters, observed=y)
-    else:
-        pm.Potential("y", weights * pm.logp(family.dist(**parameters), y))
 
 
 class RidgeBARTEstimator(BaseEstimator, ABC):
@@ -76,8 +71,8 @@ class RidgeBARTEstimator(BaseEstimator, ABC):
     @abstractmethod
     def _declare(
         self, forest: Callable[..., Any], y: np.ndarray, weights: np.ndarray
-    ) -> dict[str, Any]:
-        """Fill the enclosing model, and return the attributes that a finished fit then has."""
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        """Fill the enclosing model. Return y as it observes it, and the fit's own attributes."""
 
     def fit(self, X: TableLike, y: TableLike, sample_weight: TableLike | None = None) -> Self:
         """Sample the posterior, and keep it as ``idata_``.
@@ -89,17 +84,25 @@ class RidgeBARTEstimator(BaseEstimator, ABC):
         y : array of shape (n_samples,)
             The response, paired with the rows of X by position.
         sample_weight : array of shape (n_samples,), optional
-            How many observations each row stands for. Rows of weight 0 are dropped.
+            How many observations each row stands for. Rows of weight 0 are dropped. Divide
+            weights that are only relative, such as a survey's, by their mean.
 
         Returns
         -------
         self
             The fitted estimator.
+
+        Raises
+        ------
+        KeyboardInterrupt
+            On Ctrl-C. As after any error, the estimator keeps its previous fit.
         """
         sampling = self._sampling_options()
+        options.whole_number("m", self.m, 1, MOST_TREES)  # Before any work on the table.
         X = data.two_dimensional(X)
         # On a copy, so that a fit that fails leaves the last one whole.
-        validate_data(copy.copy(self), X, y, skip_check_array=True)
+        fitted = copy.copy(self)
+        validate_data(fitted, X, y, skip_check_array=True)
         frame, response = data.as_frame(X), column_or_1d(y, warn=True)
         if len(response) != len(frame):
             raise ValueError(
@@ -107,18 +110,21 @@ class RidgeBARTEstimator(BaseEstimator, ABC):
             )
         weights = data.checked_weights(sample_weight, len(frame))
         kept = weights > 0
-        frame = frame[kept]
+        frame, response, weights = frame[kept], response[kept], weights[kept]
         categorical = data.column_names(self.categorical, frame, "categorical")
         smooth = data.smooth_columns(frame, self.smooth, categorical)
         forest = partial(RidgeBART, "mu", **self._forest_options(frame, smooth, categorical))
 
         with pm.Model(model=None) as model:
-            fitted = self._declare(forest, response[kept], weights[kept])
-            self.idata_ = _sample(model, sampling)
-        validate_data(self, X, skip_check_array=True)
-        for name, value in fitted.items():
-            setattr(self, name, value)
-        self.smooth_, self._names = smooth, list(frame.columns)
+            observed, attributes = self._declare(forest, response, weights)
+            warn_of_scale(weights, frame, observed)
+            idata, faults = sample(model, sampling)
+        record_layout(idata["posterior"]["mu_forest"], X)
+        record_observations(idata, observed, weights)
+        for fault in faults:
+            warnings.warn(fault + cure_for_faults(weights), ConvergenceWarning, stacklevel=2)
+        vars(fitted).update(attributes, idata_=idata, smooth_=smooth, _names=list(frame.columns))
+        self.__dict__ = vars(fitted)  # In one step, which an interrupt cannot divide.
         return self
 
     def _sampling_options(self) -> dict[str, Any]:
@@ -142,10 +148,8 @@ class RidgeBARTEstimator(BaseEstimator, ABC):
             others = frame.drop(columns=smooth)
             given = {"X": others if len(others.columns) else None, "Z": frame[smooth]}
         if isinstance(self.period, Mapping):  # Positions count in the whole table, not in Z.
-            given["period"] = {
-                data.column_names([column], frame, "period")[0]: length
-                for column, length in self.period.items()
-            }
+            names = list(frame.columns)
+            given["period"] = by_column(self.period, names, "period", other_names(names, "X", None))
         elif self.period is not None:
             raise ValueError(
                 f"period={self.period!r} is not allowed. Pass a dict from columns to their "
@@ -158,9 +162,9 @@ class RidgeBARTEstimator(BaseEstimator, ABC):
         check_is_fitted(self, "idata_")
         X = data.two_dimensional(X)
         validate_data(self, X, reset=False, skip_check_array=True)
-        frame = data.as_frame(X).set_axis(self._names, axis="columns")
-        data.refuse_gaps(frame, self.smooth_)
         stored = find_forest(self.idata_, "mu")
+        frame = data.as_fitted(X, stored, self._names)
+        data.refuse_gaps(frame, self.smooth_)
         x, z = encode(stored.description, frame, None, labels=trained_labels(self.idata_, stored))
         size = max(_VALUES_PER_BATCH // (stored.n_draws * stored.description.n_outputs), 1)
         summaries = []
@@ -168,24 +172,3 @@ class RidgeBARTEstimator(BaseEstimator, ABC):
             values = evaluate_rows(stored, x[start : start + size], z[start : start + size])
             summaries.append(summary(values.reshape(-1, *values.shape[-2:])))
         return np.concatenate(summaries)
-
-
-def _sample(model: pm.Model, sampling: dict[str, Any]) -> Any:
-    """Sample in silence, but for the faults that the forest's step reports."""
-    # For one scalar a slice sampler needs no tuning, and no gradient to be compiled.
-    steps = [pm.Slice([one]) for one in model.free_RVs if one.name != "mu_forest"]
-    idata = pm.sample(
-        **sampling,
-        step=steps or None,
-        # The forest gives the function back, which would take a number per row and draw.
-        var_names=[one.name for one in model.free_RVs + model.deterministics if one.name != "mu"],
-        quiet=True,
-        progressbar=False,
-        compute_convergence_checks=False,
-        keep_warning_stat=True,
-    )
-    reports = idata["sample_stats"]["warning"].values.ravel()
-    faults = {one.message for one in reports if one and one.kind is WarningType.BAD_ACCEPTANCE}
-    for message in sorted(faults):
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
-    return drop_warning_stat(idata)

@@ -11,7 +11,8 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils import assert_all_finite
 from sklearn.utils.multiclass import check_classification_targets
 
-from pymc_ridgebart.estimators.base import RidgeBARTEstimator, observe
+from pymc_ridgebart.estimators.base import RidgeBARTEstimator
+from pymc_ridgebart.estimators.weights import observe
 from pymc_ridgebart.inputs.aliases import TableLike
 
 
@@ -81,7 +82,7 @@ class RidgeBARTClassifier(ClassifierMixin, RidgeBARTEstimator):
 
     def _declare(
         self, forest: Callable[..., Any], y: np.ndarray, weights: np.ndarray
-    ) -> dict[str, Any]:
+    ) -> tuple[np.ndarray, dict[str, Any]]:
         classes, codes = _classes_and_codes(y)
         # RidgeBART would centre the prior on the classes' shares of the rows, not of the weight.
         log_counts = np.log(np.bincount(codes, weights) + 0.5)
@@ -93,7 +94,7 @@ class RidgeBARTClassifier(ClassifierMixin, RidgeBARTEstimator):
             loc = special.log_softmax(log_counts)
             mu = forest(y=members, link="logit", loc=loc, shape=members.shape)
             observe(pm.Categorical, codes, weights, logit_p=mu.T)
-        return {"classes_": classes}
+        return codes, {"classes_": classes}
 
     def predict_proba(self, X: TableLike) -> np.ndarray:
         """Return the posterior mean of each class's probability.

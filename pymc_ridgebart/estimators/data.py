@@ -7,12 +7,18 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_array
 
-from pymc_ridgebart.inputs.encoding import complete_numeric_columns, describe, find_columns
+from pymc_ridgebart.analysis.layout import fitted_order
+from pymc_ridgebart.analysis.trace import StoredForest
+from pymc_ridgebart.inputs.encoding import complete_numeric_columns, describe
+from pymc_ridgebart.inputs.limits import check_size
+from pymc_ridgebart.inputs.naming import find_columns, other_names
+from pymc_ridgebart.inputs.speaking import warn
 from pymc_ridgebart.inputs.tables import read_table
 
 
 def two_dimensional(X: Any) -> Any:
     """Return a data frame as it is, and anything else as an array that scikit-learn accepts."""
+    check_size(X, "X")
     if nw.dependencies.is_into_dataframe(X):
         return X
     if isinstance(X, list | tuple):  # Objects keep numbers from becoming text beside strings.
@@ -28,10 +34,24 @@ def as_frame(X: Any) -> pd.DataFrame:
     return pd.DataFrame(dict(zip(table.names, columns, strict=True)), copy=False)
 
 
+def as_fitted(X: Any, stored: StoredForest, names: list[str]) -> pd.DataFrame:
+    """Return new rows under the names of training. scikit-learn checks only labels of text."""
+    frame, table = as_frame(X), read_table(X, "X")
+    if (order := fitted_order(stored, X, table)) is not None:
+        frame = frame.iloc[:, order]
+    elif table.named and table.names != names:
+        warn(
+            f"X has the columns {table.names}, which are matched by position to {names}. Give "
+            "them those labels, or pass an array in that order."
+        )
+    return frame.set_axis(names, axis="columns")
+
+
 def column_names(wanted: Any, frame: pd.DataFrame, argument: str) -> list[str]:
     """Return the names of columns that are given by name or by position."""
     names = list(frame.columns)
-    positions = [] if wanted is None else find_columns(wanted, names, argument)
+    aliases = other_names(names, "X", None)
+    positions = [] if wanted is None else find_columns(wanted, names, argument, aliases)
     return [names[position] for position in dict.fromkeys(positions)]
 
 

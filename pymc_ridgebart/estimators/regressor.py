@@ -9,8 +9,9 @@ from sklearn.base import RegressorMixin
 from sklearn.utils import check_array
 
 from pymc_ridgebart.analysis.bands import interval_probability
-from pymc_ridgebart.estimators.base import RidgeBARTEstimator, observe
+from pymc_ridgebart.estimators.base import RidgeBARTEstimator
 from pymc_ridgebart.estimators.mixture import lower_quantile
+from pymc_ridgebart.estimators.weights import observe
 from pymc_ridgebart.inputs.aliases import TableLike
 
 _LEAST_NOISE = 0.01  # Of y's spread. A perfect fit would drive the noise to where chains stall.
@@ -57,7 +58,7 @@ class RidgeBARTRegressor(RegressorMixin, RidgeBARTEstimator):
 
     def _declare(
         self, forest: Callable[..., Any], y: np.ndarray, weights: np.ndarray
-    ) -> dict[str, Any]:
+    ) -> tuple[np.ndarray, dict[str, Any]]:
         y = check_array(y, ensure_2d=False, dtype=np.float64, input_name="y")
         spread, size, scale = y.std(), abs(y).max(), None
         if spread <= _ROUNDING * size:
@@ -65,7 +66,7 @@ class RidgeBARTRegressor(RegressorMixin, RidgeBARTEstimator):
         mu = forest(y=y, link="identity", scale=scale)
         sigma = pm.Deterministic("sigma", spread * (_LEAST_NOISE + pm.HalfNormal("relative_noise")))
         observe(pm.Normal, y, weights, mu=mu, sigma=sigma)
-        return {}
+        return y, {}
 
     def _noise(self) -> np.ndarray:
         return self.idata_["posterior"]["sigma"].values.reshape(-1, 1)

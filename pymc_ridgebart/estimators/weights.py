@@ -1,0 +1,81 @@
+"""Weights, which count observations: whether they seem to, and their place in model and trace."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import xarray as xr
+
+from pymc_ridgebart.analysis.observed import WEIGHTS_SUFFIX
+from pymc_ridgebart.inputs.speaking import warn
+
+_HARMLESS_FACTOR = 3.0  # A mean within this factor of 1 changes intervals by under its root.
+# Counts of rows that happen to be equal are small, and the least of them is near 1.
+_LARGE_LEAST_COUNT, _LARGE_MEAN_COUNT = 10, 100
+
+
+def _is_table_of_counts(frame: pd.DataFrame, y: np.ndarray) -> bool:
+    """Tell whether the rows list each of a few outcomes once for each setting of X."""
+    settings = pd.util.hash_pandas_object(frame, index=False).to_numpy()
+    outcomes, distinct = pd.factorize(y)
+    cells = pd.DataFrame({"setting": settings, "outcome": outcomes})
+    return bool(
+        len(distinct) <= max(len(y) / 2, 2)
+        and cells["setting"].duplicated(keep=False).mean() >= 0.5
+        and cells.duplicated().mean() <= 0.1
+    )
+
+
+def warn_of_scale(weights: np.ndarray, frame: pd.DataFrame, y: np.ndarray) -> None:
+    """Warn if weights, all above 0, seem to be shares or a survey's, and not counts."""
+    mean = weights.mean()
+    if 1 / _HARMLESS_FACTOR <= mean <= _HARMLESS_FACTOR:
+        return
+    if np.allclose(weights, np.maximum(np.round(weights), 1), rtol=0, atol=1e-6):
+        is_large = weights.min() >= _LARGE_LEAST_COUNT or mean >= _LARGE_MEAN_COUNT
+        if not is_large or _is_table_of_counts(frame, y):
+            return
+    effect = (
+        "stay near the prior, and be too flat"
+        if mean < 1
+        else "follow the noise, with intervals that are too narrow"
+    )
+    total = f"{weights.sum():,.0f}" if mean > 1 else f"{weights.sum():.3g}"
+    warn(
+        f"sample_weight counts observations, so these {len(weights):,} rows count as {total}. If "
+        f"the weights are only relative, as shares or a survey's are, the fit will {effect}. Then "
+        f"divide sample_weight by its mean, {mean:.4g}."
+    )
+
+
+def cure_for_faults(weights: np.ndarray) -> str:
+    """Return what to add to a fault of the sampler, if heavy weights may be its cause."""
+    if (mean := weights.mean()) <= _HARMLESS_FACTOR:
+        return ""
+    return (
+        " Large weights can cause this: unless sample_weight counts observations, divide it by "
+        f"its mean, {mean:.4g}."
+    )
+
+
+def observe(family: Any, y: np.ndarray, weights: np.ndarray, **parameters: Any) -> None:
+    """Add the likelihood ``y`` to the model, with each row counted as often as its weight."""
+    if (weights == 1).all():
+        family("y", **parameters, observed=y)
+    else:
+        pm.Potential("y", weights * pm.logp(family.dist(**parameters), y))
+
+
+def record_observations(idata: Any, y: np.ndarray, weights: np.ndarray) -> None:
+    """Put weighted observations in the trace, for checks and plots. A potential leaves none."""
+    if (weights == 1).all():
+        return
+    idata["constant_data"]["mu" + WEIGHTS_SUFFIX] = xr.DataArray(weights, dims="mu_row")
+    observed = xr.Dataset({"y": ("y_dim_0", y)}, {"y_dim_0": np.arange(len(y))})
+    if isinstance(idata, xr.DataTree):
+        idata["observed_data"] = xr.DataTree(observed)
+    elif "observed_data" in idata:
+        idata.observed_data = observed
+    else:
+        idata.add_groups(observed_data=observed)
