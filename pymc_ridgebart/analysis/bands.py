@@ -9,6 +9,7 @@ from pymc_ridgebart.inputs import options
 
 _SAMPLE_DIMS = "chain", "draw", "sample"
 _ROUNDING = 1e-9  # Keeps the curve that sets the band's width inside it.
+_WILD = 1.5  # Times the band's reach. Gaussian curves hardly ever go so far.
 
 
 def interval_probability(ci_prob: float | None) -> float:
@@ -42,6 +43,28 @@ def _dimensions(draws: xr.DataArray, dim: str | Sequence[str]) -> tuple[list[Has
     return sample, [name for name in others if name in along]
 
 
+def _reach(
+    deviations: xr.DataArray, below: xr.DataArray, above: xr.DataArray, along: list[Hashable]
+) -> xr.DataArray:
+    """Return the least multiple of the spreads that holds each curve."""
+    spread = below.where(deviations < 0, above)
+    multiples = abs(deviations) / spread.where(spread > 0, 1)
+    return multiples.where((spread > 0) | (deviations == 0), np.inf).max(along)
+
+
+def _tame(
+    draws: xr.DataArray, sample: list[Hashable], along: list[Hashable], probability: float
+) -> xr.DataArray:
+    """Mark the curves that are not far outside a band made from quantiles, which few can move."""
+    tail = min(1 - probability, 0.25)
+    low, middle, high = (draws.reduce(np.quantile, sample, q=q) for q in (tail, 0.5, 1 - tail))
+    deviations = draws - middle
+    usual = abs(deviations).mean(sample)  # For a side on which nearly all draws agree.
+    below, above = (side.where(side > 0, usual) for side in (middle - low, high - middle))
+    reach = _reach(deviations, below, above, along)
+    return reach <= _WILD * reach.reduce(np.quantile, sample, q=probability, method="higher")
+
+
 def simultaneous_band(
     draws: xr.DataArray, *, dim: str | Sequence[str], ci_prob: float | None = None
 ) -> xr.Dataset:
@@ -49,8 +72,9 @@ def simultaneous_band(
 
     The band reaches the same multiple of the draws' spread from their mean at every point: the
     least that holds `ci_prob` of the curves. The spread is measured on each side of the mean, so
-    skewed draws get a skewed band. It never leaves the draws' range, so it needs many draws:
-    with only a few hundred, or over a rough surface, it is too narrow.
+    skewed draws get a skewed band. Curves far outside the band count as missed, but are left out
+    of the mean and the spread. It never leaves the draws' range, so it needs many draws: with
+    only a few hundred, or over a rough surface, it is too narrow.
 
     Parameters
     ----------
@@ -78,12 +102,11 @@ def simultaneous_band(
         )
     draws = draws.astype(np.float64, copy=False)
     least, most = draws.min(sample), draws.max(sample)
-    centre = draws.mean(sample).clip(least, most)  # Exact where all draws agree.
-    deviations = draws - centre
-    below = (deviations.clip(max=0) ** 2).mean(sample) ** 0.5
-    above = (deviations.clip(min=0) ** 2).mean(sample) ** 0.5
-    spread = below.where(deviations < 0, above)
-    farthest = (abs(deviations) / spread.where(spread > 0, 1)).max(along)
+    tame = draws.where(_tame(draws, sample, along, probability))
+    centre = tame.mean(sample).clip(tame.min(sample), tame.max(sample))  # Exact where all agree.
+    below = ((tame - centre).clip(max=0) ** 2).mean(sample) ** 0.5
+    above = ((tame - centre).clip(min=0) ** 2).mean(sample) ** 0.5
+    farthest = _reach(draws - centre, below, above, along)
     multiple = farthest.reduce(np.quantile, sample, q=probability, method="higher") + _ROUNDING
     lower, upper = centre - below * multiple, centre + above * multiple
     band = xr.Dataset({"lower": lower.clip(min=least), "upper": upper.clip(max=most)})

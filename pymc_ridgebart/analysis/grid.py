@@ -14,6 +14,7 @@ from pymc_ridgebart.analysis.columns import (
     named_columns,
     set_column,
 )
+from pymc_ridgebart.analysis.cycles import USUAL_GRID, DefaultCount
 from pymc_ridgebart.analysis.prediction import evaluate_rows
 from pymc_ridgebart.analysis.rows import EncodedRows, find_rows
 from pymc_ridgebart.analysis.spacing import difference_steps
@@ -27,6 +28,7 @@ from pymc_ridgebart.inputs.aliases import (
 
 _DEFAULT_ROWS = 3
 _MOST_VALUES = 500_000_000
+_MOST_GROWN_VALUES = 100_000_000  # A default grid does not grow to fill the memory.
 
 
 @dataclass(frozen=True)
@@ -114,7 +116,15 @@ def make_grid(
             found.profiles(stored, names), return_index=True, return_counts=True
         )
         found = found.take(firsts[np.argsort(-counts, kind="stable")[:_DEFAULT_ROWS]])
-    return Grid(stored, found, [make_axis(idata, stored, column, grid) for column in columns])
+    axes = [make_axis(idata, stored, column, grid) for column in columns]
+    size = math.prod([stored.n_draws, description.n_outputs, len(found.x)])
+    size *= math.prod(len(axis.values) for axis in axes)
+    if isinstance(grid, DefaultCount) and size > _MOST_GROWN_VALUES:
+        axes = [
+            make_axis(idata, stored, axis.column, int(grid)) if len(axis.values) > grid else axis
+            for axis in axes
+        ]
+    return Grid(stored, found, axes)
 
 
 def predict_grid(
@@ -124,7 +134,7 @@ def predict_grid(
     *,
     along: ColumnNames | None = None,
     rows: Any = None,
-    grid: Any = 50,
+    grid: Any = USUAL_GRID,
     inverse_link: InverseLink = None,
     group: str | None = None,
     max_draws: int | None = None,
@@ -147,6 +157,8 @@ def predict_grid(
     grid : int, array or dict, default 50
         A number of points across the training range, or the values, or a dict of either. Under
         the adaptive prior the points leave out wild values, and crowd where a skewed column does.
+        Along a periodic column they cover the arc that holds the training rows, or all cycles if
+        X holds the column for a trend. The default then grows to 16 points a cycle.
     inverse_link : callable, optional
         Applied to an array of the function's values, such as ``scipy.special.expit``.
     group : {"posterior", "prior"}, optional
@@ -174,7 +186,7 @@ def derivative(
     *,
     along: ColumnNames | None = None,
     rows: Any = None,
-    grid: Any = 50,
+    grid: Any = USUAL_GRID,
     inverse_link: InverseLink = None,
     max_draws: int | None = None,
     var_name: str | None = None,

@@ -53,9 +53,9 @@ def variable_importance(
         draw with no rule, no slope or no variation.
 
         ``variation`` is in proportion to the mean squared change in the function, on the link's
-        scale, when a row takes that column from another row: Sobol's total effect, from a fixed
-        sample of 128 to 512 pairs of rows. It is left out if there are no rows, in the trace or
-        given.
+        scale, when a row takes that column from another row: Sobol's total effect, from 128 to
+        512 pairs of rows. The pairs differ between draws, so an interval includes their error.
+        It is left out if there are no rows, in the trace or given.
     """
     stored = find_forest(idata, var_name)
     given = X is not None or Z is not None

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from pymc_ridgebart.analysis.columns import column_values
+from pymc_ridgebart.analysis.cycles import repeats_after
 from pymc_ridgebart.analysis.grid import Grid
 from pymc_ridgebart.analysis.rows import training_rows_for
 from pymc_ridgebart.inputs import options
@@ -19,7 +20,7 @@ def far_from_training(idata: Trace, grid: Grid, too_far: float) -> np.ndarray:
     points = np.stack(np.meshgrid(*(axis.values for axis in grid.axes), indexing="ij"), -1)
     spans = np.array([np.ptp(axis.values) or 2 * axis.column.scale for axis in grid.axes])
     seen = seen[np.isfinite(seen).all(1)] / spans
-    box = np.array([axis.column.period for axis in grid.axes]) / spans  # 0 where nothing wraps.
+    box = np.array([repeats_after(description, axis.column) for axis in grid.axes]) / spans
     for place in np.flatnonzero(box):  # Twice, as a tiny negative value first rounds to the end.
         seen[:, place] = seen[:, place] % box[place] % box[place]
     distances, _ = KDTree(seen, boxsize=box).query(points / spans)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pymc_ridgebart.analysis.batches import by_batch
 from pymc_ridgebart.analysis.columns import column_names
 from pymc_ridgebart.analysis.prediction import evaluate_rows
 from pymc_ridgebart.analysis.rows import EncodedRows
@@ -12,10 +13,11 @@ _PAIRS_OF_ALL_COLUMNS = 5120
 _VALUES_PER_BATCH = 8_000_000
 
 
-def _pairs(rows: EncodedRows, count: int) -> tuple[EncodedRows, EncodedRows]:
-    """Return some rows and a partner for each, the same on every call, using rows evenly."""
-    generator = np.random.default_rng(0)
-    chosen = np.resize(generator.permutation(len(rows.x)), count)
+def _pairs(
+    rows: EncodedRows, count: int, generator: np.random.Generator
+) -> tuple[EncodedRows, EncodedRows]:
+    """Return some rows and a partner for each, using rows evenly."""
+    chosen = np.resize(generator.choice(len(rows.x), min(count, len(rows.x)), replace=False), count)
     return rows.take(chosen), rows.take(generator.permutation(chosen))
 
 
@@ -32,9 +34,13 @@ def variation_shares(stored: StoredForest, rows: EncodedRows) -> np.ndarray:
     A column's total effect is half the mean squared change in the function when a row takes
     that column from another row.
     """
+    return by_batch(stored, lambda batch, generator: _shares(batch, rows, generator))
+
+
+def _shares(stored: StoredForest, rows: EncodedRows, generator: np.random.Generator) -> np.ndarray:
     description, names = stored.description, column_names(stored.description)
     count = int(np.clip(_PAIRS_OF_ALL_COLUMNS // len(names), _LEAST_PAIRS, _MOST_PAIRS))
-    own, other = _pairs(rows, count)
+    own, other = _pairs(rows, count, generator)
     before = evaluate_rows(stored, own.x, own.z)[..., None, :]
     # Columns are batched, since reading a draw can cost more than evaluating it.
     size = max(_VALUES_PER_BATCH // max(before.size, own.x.size + own.z.size), 1)

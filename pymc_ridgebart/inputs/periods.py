@@ -1,6 +1,7 @@
 """Reading ``period=``, which makes columns of Z wrap round."""
 
 import datetime
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -11,8 +12,16 @@ import pandas as pd
 from pymc_ridgebart.forest.description import Column, Description, Schema
 from pymc_ridgebart.inputs import options
 from pymc_ridgebart.inputs.encoding import find_columns
+from pymc_ridgebart.inputs.speaking import warn
 
 _LEAST_SPREAD = 1e-6  # Of a period.
+_MOST_CYCLES_PER_GAP = 30  # Sparse rows at irregular times can still show a short cycle.
+_SMALL_PART, _TINY_PART = 1 / 4, 1 / 20  # Of a period.
+_SECONDS_PER_MONTH = 365.25 * 86_400 / 12
+# pandas reads these as minutes, or as milliseconds.
+_ISO_MONTHS = re.compile(r"\s*P[^T]*M")
+_MAYBE_MONTHS = re.compile(r"\s*(\d+\.?\d*)\s*(m|M|MS)\s*")
+_MONTH_CURE = "A month is no fixed duration: pass '30.4375D' for an average one, or '365.25D'."
 
 
 def _length(column: Column, given: Any) -> float:
@@ -22,6 +31,8 @@ def _length(column: Column, given: Any) -> float:
     if column.kind == "number":
         given = str(given) if is_duration or isinstance(given, bool) else given
         return options.real_number(name, given, "above 0", lambda value: value > 0)
+    if isinstance(given, str) and _ISO_MONTHS.match(given):
+        raise ValueError(f"{name}={given!r} is not allowed, since it counts months. {_MONTH_CURE}")
     is_usable = is_duration or (isinstance(given, str) and any(map(str.isalpha, given)))
     try:
         seconds = pd.Timedelta(given).total_seconds() if is_usable else 0.0
@@ -30,7 +41,8 @@ def _length(column: Column, given: Any) -> float:
     if not seconds > 0:
         raise ValueError(
             f"{name}={given!r} is not allowed, since that column holds {column.kind}s. Pass a "
-            "fixed duration above 0, such as '24h', '7D' or '365.25D'."
+            "fixed duration above 0, such as '24h', '7D' or '365.25D'. Months and years have no "
+            "fixed length."
         )
     return seconds
 
@@ -44,6 +56,52 @@ def _wrapped(column: Column, period: float, values: np.ndarray) -> Column:
             "length of a whole cycle in the column's own units, such as 24 for hours."
         )
     return replace(column, centre=float(values.min()) + period / 2, scale=period / 2, period=period)
+
+
+def _is_below_spacing(period: float, values: np.ndarray) -> bool:
+    """Tell whether the rows are too far apart to show a cycle of this length."""
+    gaps = np.diff(np.unique(values))
+    usual = np.median(gaps)
+    # To evenly spaced rows, any shorter cycle looks like a longer one.
+    is_regular = len(np.unique(np.round(gaps / usual, 6))) <= len(gaps) / 2
+    return bool(period < (gaps.min() if is_regular else usual / _MOST_CYCLES_PER_GAP))
+
+
+def _looks_rescaled(period: float, values: np.ndarray) -> bool:
+    """Tell numbers in other units than their period from those that fill only a part of it."""
+    part = np.ptp(values) / period
+    if abs(values.mean()) < 0.2 and abs(values.std() - 1) < 0.15:  # Standardised.
+        return bool(part < 1 - _SMALL_PART)
+    if np.abs(values).min() > np.ptp(values):  # Away from 0, as a morning or a region is.
+        return False
+    are_fractions = np.abs(values).max() <= 2 * np.pi and (values != values.round()).any()
+    return bool(part < (_SMALL_PART if are_fractions else _TINY_PART))
+
+
+def _check_units(column: Column, given: Any, values: np.ndarray) -> None:
+    """Warn if the period seems to be in other units than the user meant."""
+    name, span = f"period[{column.name!r}]={given!r}", np.ptp(values)
+    if not span:
+        return
+    months = _MAYBE_MONTHS.fullmatch(given) if isinstance(given, str) else None
+    if months and span > float(months[1]) * _SECONDS_PER_MONTH / 2:
+        warn(
+            f"{name} is read as {column.period:g} seconds, not as months. {_MONTH_CURE} For "
+            "minutes, write 'min'."
+        )
+    elif _is_below_spacing(column.period, values):
+        gap = np.median(np.diff(np.unique(values)))
+        warn(
+            f"{name} is too short for the rows to show: they lie {gap / column.period:.3g} "
+            "periods apart. Pass the length of a whole cycle, "
+            + ("in the column's own units." if column.kind == "number" else "such as '365.25D'.")
+        )
+    elif column.kind == "number" and _looks_rescaled(column.period, values):
+        warn(
+            f"{name}, but that column only runs from {values.min():.3g} to {values.max():.3g}, so "
+            "it never wraps round. If it was rescaled, as by a StandardScaler, pass it unscaled "
+            "or give the period in its new units. Otherwise leave it out of period."
+        )
 
 
 def _replace_columns(schema: Schema, columns: dict[str, Column]) -> Schema:
@@ -72,6 +130,7 @@ def with_periods(description: Description, period: Any, z: np.ndarray) -> Descri
         if column.name in of_z:
             raise ValueError(f"period names the column {column.name!r} twice. Give it once.")
         of_z[column.name] = wrapped = _wrapped(column, _length(column, given), values)
+        _check_units(wrapped, given, values)
         twin = in_x.get(column.name)
         is_twin = twin and twin.kind == column.kind and twin.name not in description.z.namesakes
         # A column that X holds too, and that spans several periods, is there for the trend.

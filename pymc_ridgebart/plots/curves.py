@@ -9,6 +9,7 @@ import xarray as xr
 
 from pymc_ridgebart.analysis.bands import interval_probability
 from pymc_ridgebart.analysis.contrast import read_change
+from pymc_ridgebart.analysis.cycles import FINE_GRID
 from pymc_ridgebart.analysis.grid import Grid, make_grid
 from pymc_ridgebart.analysis.observed import observed_points
 from pymc_ridgebart.analysis.trace import find_forest
@@ -79,7 +80,7 @@ def plot_curves(
     *,
     along: ColumnNames | None = None,
     rows: Any = None,
-    grid: Any = 100,
+    grid: Any = FINE_GRID,
     inverse_link: InverseLink = None,
     observed: Any = None,
     ci_prob: float | None = None,
@@ -138,7 +139,7 @@ def plot_derivative(
     *,
     along: ColumnNames | None = None,
     rows: Any = None,
-    grid: Any = 100,
+    grid: Any = FINE_GRID,
     inverse_link: InverseLink = None,
     ci_prob: float | None = None,
     simultaneous: bool = False,
@@ -184,7 +185,7 @@ def plot_contrast(
     *,
     along: ColumnNames | None = None,
     rows: Any = None,
-    grid: Any = 100,
+    grid: Any = FINE_GRID,
     inverse_link: InverseLink = None,
     ci_prob: float | None = None,
     simultaneous: bool = False,
@@ -242,7 +243,7 @@ def plot_prior_curves(
     *,
     along: ColumnNames | None = None,
     rows: Any = 0,
-    grid: Any = 100,
+    grid: Any = FINE_GRID,
     inverse_link: InverseLink = None,
     num_samples: int = 20,
     output: Any = None,

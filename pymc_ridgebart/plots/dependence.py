@@ -7,6 +7,7 @@ import xarray as xr
 
 from pymc_ridgebart.analysis.bands import interval_probability
 from pymc_ridgebart.analysis.columns import column_names, named_columns
+from pymc_ridgebart.analysis.cycles import COARSE_GRID
 from pymc_ridgebart.analysis.dependence import partial_dependence
 from pymc_ridgebart.analysis.trace import find_forest
 from pymc_ridgebart.inputs import options
@@ -43,7 +44,7 @@ def plot_partial_dependence(
     Z: TableLike | None = None,
     *,
     ice: int = 0,
-    grid: Any = 25,
+    grid: Any = COARSE_GRID,
     inverse_link: InverseLink = None,
     ci_prob: float | None = None,
     output: Any = None,

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from pymc_ridgebart.analysis.cycles import USUAL_GRID
 from pymc_ridgebart.analysis.grid import make_grid
 from pymc_ridgebart.analysis.support import far_from_training
 from pymc_ridgebart.analysis.trace import find_forest
@@ -26,7 +27,7 @@ def plot_surfaces(
     *,
     along: ColumnNames | None = None,
     rows: Any = None,
-    grid: Any = 50,
+    grid: Any = USUAL_GRID,
     inverse_link: InverseLink = None,
     too_far: float | None = None,
     output: Any = None,

@@ -80,3 +80,18 @@ def test_points_without_variance_and_stacked_draws():
 def test_bad_arguments(draws, options, message):
     with pytest.raises((TypeError, ValueError), match=message):
         pmr.simultaneous_band(draws, **{"dim": "time"} | options)
+
+
+@pytest.mark.parametrize(("share", "size"), [(0.03, 30), (0.03, 5), (0.08, 1000)])
+@pytest.mark.parametrize("sides", [np.positive, np.abs])
+def test_a_few_wild_curves_do_not_widen_it(share, size, sides):
+    rng = np.random.default_rng(0)
+    curves = rng.normal(size=(2000, 4)) @ np.cos(np.outer(range(4), np.linspace(0, 3, 40)))
+    count = int(share * len(curves))
+    tame = xr.DataArray(curves[count:], dims=("draw", "time"))
+    enough = pmr.simultaneous_band(tame, dim="time", ci_prob=0.9 / (1 - share))
+    curves[:count, 20:] += size * sides(rng.normal(size=(count, 20)))
+    draws = xr.DataArray(curves, dims=("draw", "time"))
+    band = pmr.simultaneous_band(draws, dim="time", ci_prob=0.9)
+    assert _holds(band, draws, "time").mean() == pytest.approx(0.9, abs=0.001)
+    assert (band["upper"] - band["lower"] < 1.2 * (enough["upper"] - enough["lower"])).all()

@@ -1,5 +1,7 @@
 """Variable selection, and the shares that show it."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -64,3 +66,33 @@ def test_variation_follows_the_size_of_effects(prior):
     forest = idata.posterior["mu_forest"]
     assert pmr.variable_importance(forest).equals(found[["rules", "ridges"]])
     assert pmr.variable_importance(forest, x).equals(found)
+
+
+@cache
+def _equal_columns():
+    rng = np.random.default_rng(0)
+    x = rng.uniform(-1, 1, (500, 2))
+    x = np.r_[x, x[:, ::-1]]  # The columns are equal in every way.
+    y = rng.normal(x.sum(1), 0.02)
+    with pm.Model():
+        pm.Normal("y", pmr.RidgeBART("mu", x, y=y, m=10), 0.02, observed=y)
+        return x, sample(60)
+
+
+def test_intervals_of_variation_hold_the_share_in_any_order_of_the_rows():
+    rng, (x, idata) = np.random.default_rng(1), _equal_columns()
+    for _ in range(5):
+        shares = pmr.variable_importance(idata, rng.permutation(x))["variation"][..., 0]
+        assert shares.quantile(0.025) < 0.5 < shares.quantile(0.975)
+        assert abs(shares.mean() - 0.5) < 0.01  # One sample of pairs errs by 0.02.
+
+
+def test_intervals_of_partial_dependence_include_the_error_of_its_rows():
+    x, idata = _equal_columns()
+    whole, sampled = (
+        pmr.partial_dependence(idata, 0, grid=3, max_rows=count)["partial_dependence"][0]
+        for count in (len(x), 50)
+    )
+    # One sample of 50 rows for all draws errs by 0.08.
+    np.testing.assert_allclose(sampled.mean("draw"), whole.mean("draw"), atol=0.003)
+    assert (sampled.std("draw") < whole.std("draw") + 0.01).all()

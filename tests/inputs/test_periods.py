@@ -10,6 +10,7 @@ import pytest
 
 import pymc_ridgebart as pmr
 from pymc_ridgebart.analysis.grid import make_grid
+from pymc_ridgebart.analysis.observed import observed_points
 from pymc_ridgebart.analysis.support import far_from_training
 from pymc_ridgebart.analysis.trace import find_forest
 from tests.support.fits import sample
@@ -133,3 +134,105 @@ def test_contrasts_and_blanking_wrap_too():
     grid = {"hour": hours, "dose": [0.5, 3]}
     chosen = make_grid(_fit(), stored, None, None, ["hour", "dose"], 0, grid, (2,))
     assert (far_from_training(_fit(), chosen, 0.2) == [False, True]).all()
+
+
+def _declare(X, Z, y=None, **options):
+    with pm.Model():
+        pmr.RidgeBART("mu", X, Z, y, m=2, **options)
+
+
+MONTHS = pd.DataFrame({"date": pd.date_range(START, periods=144, freq="MS")})
+DAYS = pd.DataFrame({"date": pd.date_range(START, periods=1000)})
+STAMPS = START + pd.to_timedelta(np.random.default_rng(2).uniform(0, 1096, 20_000), unit="D")
+YEARS = np.arange(144) / 12
+TRENDING = np.random.default_rng(3).normal(np.sin(2 * np.pi * YEARS) + YEARS / 8, 0.1)
+HOURS = np.arange(240.0) % 24
+
+
+@pytest.mark.parametrize(
+    ("X", "Z", "period"),
+    [
+        (MONTHS, None, "365.25D"),
+        (None, MONTHS, "365.25D"),
+        (np.arange(144) % 5, MONTHS - START, "365.25D"),
+        (None, pd.DataFrame({"date": 2000 + YEARS}), 1),
+    ],
+)
+def test_a_trend_that_the_period_hides_is_named(X, Z, period):
+    with pytest.warns(UserWarning, match=r"period\['date'\].*trend.*copy of 'date'"):
+        _declare(X, Z, TRENDING, period={"date": period})
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_trend_that_is_absent_or_carried_is_not():
+    for X in (MONTHS, MONTHS.assign(time=YEARS)[["time"]], np.repeat(list("abcdefghijkl"), 12)):
+        _declare(X, MONTHS, TRENDING, period="365.25D")
+    _declare(MONTHS.assign(copy=MONTHS["date"]), None, TRENDING, period={"date": "365.25D"})
+    for days in (7, 365.25):
+        y = np.random.default_rng(0).normal(np.sin(2 * np.pi * np.arange(1000) / days) > 0, 0.1)
+        _declare(DAYS, None, y, period=f"{days}D")
+
+
+@pytest.mark.parametrize("period", ["P1M", "P1Y", "P1Y6M", "1Y", np.timedelta64(1, "M")], ids=str)
+def test_months_and_years_are_refused(period):
+    with pytest.raises(ValueError, match=r"period\['date'\].*'365.25D'"):
+        _declare(None, DAYS, period=period)
+
+
+@pytest.mark.parametrize(
+    ("values", "period", "message"),
+    [
+        (STAMPS, "12m", "not as months"),
+        (STAMPS[:300] - START, "12min", "too short"),
+        (MONTHS["date"], "7D", "too short"),
+        (np.arange(100) * 86_400.0, 365.25, "too short"),
+        ((HOURS - HOURS.mean()) / HOURS.std(), 24, "StandardScaler"),
+        ((HOURS % 7 - 3) / 2, 7, "never wraps"),
+        (HOURS / 23, 24, "never wraps"),
+        (HOURS * np.pi / 12, 360, "never wraps"),
+        (HOURS, 1440, "never wraps"),
+    ],
+    ids=lambda value: str(value) if np.isscalar(value) else "",
+)
+def test_a_period_in_other_units_is_named(values, period, message):
+    with pytest.warns(UserWarning, match=rf"period\['time'\].*{message}"):
+        _declare(None, pd.Series(values, name="time"), period=period)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize(
+    ("values", "period", "ends"),
+    [
+        (HOURS, 24, (0, 24)),
+        (9 + HOURS % 9, 24, (9, 17)),
+        ((22 + HOURS % 8) % 24, 24, (22, 29)),
+        (1 + HOURS % 4, 4, (1, 5)),
+        (np.linspace(10, 30), 360, (10, 30)),
+        (np.r_[165:181, -180:-171], 360, (165, 188)),
+    ],
+)
+def test_grids_and_points_lie_on_the_arc_of_the_rows(values, period, ends):
+    idata = _prior_draws(None, pd.Series(values, name="angle"), period=period)
+    for found in (pmr.predict_grid(idata), pmr.derivative(idata)):
+        np.testing.assert_allclose(found["angle"], np.linspace(*ends, 50))
+    places = pmr.partial_dependence(idata, "angle")["angle"].values
+    assert places[0] == ends[0]
+    assert places[-1] <= ends[1]
+    grid = make_grid(idata, find_forest(idata, None), None, None, None, None, 50, (1,))
+    ((shown, _),) = observed_points(idata, grid, values, False)
+    assert ends[0] <= shown.min() < shown.max() <= ends[1]
+    np.testing.assert_allclose(shown % period, values % period)
+
+
+def test_grids_show_every_cycle_of_a_trend():
+    idata = _prior_draws(MONTHS, MONTHS.assign(years=YEARS), period={"date": "365.25D"})
+    for found in (pmr.predict_grid(idata, along="date"), pmr.partial_dependence(idata, "date")):
+        dates = found["date"].values
+        assert list(dates[[0, -1]]) == list(MONTHS["date"].values[[0, -1]])
+        assert np.diff(dates).max() <= np.timedelta64(31, "D")
+    with pytest.warns(UserWarning, match="13 points cannot show the 12 cycles of 'date'"):
+        assert pmr.predict_grid(idata, along="date", grid=13).sizes["date"] == 13
+    grid = make_grid(idata, find_forest(idata, None), None, None, None, 0, 50, (2,))
+    far = far_from_training(idata, grid, 0.1)
+    assert far[-1, 0]
+    assert not far.diagonal().any()
