@@ -1,13 +1,15 @@
 """A forest's columns in the user's terms: by name, in their units and with their labels."""
 
 import numbers
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pymc_ridgebart.analysis.cycles import USUAL_GRID, DefaultCount, periodic_values
 from pymc_ridgebart.analysis.rows import EncodedRows
 from pymc_ridgebart.analysis.spacing import spread_over
 from pymc_ridgebart.analysis.trace import StoredForest, trained_labels
@@ -17,9 +19,9 @@ from pymc_ridgebart.inputs.aliases import (
     Trace,
 )
 from pymc_ridgebart.inputs.columns import to_floats
-from pymc_ridgebart.inputs.encoding import find_columns
 from pymc_ridgebart.inputs.labels import is_hashed, label_text
 from pymc_ridgebart.inputs.matching import check_column
+from pymc_ridgebart.inputs.naming import as_list, by_column, find_columns, forest_aliases
 from pymc_ridgebart.inputs.scales import check_scale
 from pymc_ridgebart.inputs.speaking import warn
 from pymc_ridgebart.inputs.tables import ZONE_ATTRIBUTE, read_table
@@ -28,6 +30,13 @@ from pymc_ridgebart.inputs.zones import clock_times
 SECONDS_PER_DAY = 86_400
 _MOST_POINTS = 100_000
 _Labelled = TypeVar("_Labelled", xr.DataArray, xr.Dataset)
+
+
+@dataclass(frozen=True)
+class _Aliased(Column):
+    """A column that the user called by another of its names, which results then bear."""
+
+    alias: str = ""
 
 
 def column_names(description: Description) -> list[str]:
@@ -39,7 +48,21 @@ def named_columns(description: Description, wanted: Any, argument: str) -> list[
     """Return the columns with these names, or at these positions in `column_names`."""
     names = column_names(description)
     columns = {column.name: column for column in description.x.columns + description.z.columns}
-    return [columns[names[position]] for position in find_columns(wanted, names, argument)]
+    wanted, aliases, found = as_list(wanted, names), forest_aliases(description), []
+    for given, position in zip(wanted, find_columns(wanted, names, argument, aliases), strict=True):
+        column = columns[names[position]]
+        meant = aliases.get(given, given) if isinstance(given, str) else None
+        if meant is not None and given in names:
+            if meant != given:
+                warn(
+                    f"{argument}={given!r} is taken as the column of that name, not the pm.Data "
+                    f"with other values. Call that one {meant!r}, or rename either."
+                )
+        elif meant == column.name:
+            whole = {entry.name: getattr(column, entry.name) for entry in fields(column)}
+            column = _Aliased(**whole, alias=given)
+        found.append(column)
+    return found
 
 
 def column_values(description: Description, rows: EncodedRows, name: str) -> np.ndarray:
@@ -100,6 +123,21 @@ def _default_values(column: Column, count: int, seen: np.ndarray | None) -> np.n
     return spread_over(column, count)
 
 
+def _given_values(description: Description, column: Column, grid: Any) -> pd.Series:
+    """Return a grid's only column, or that of a table which bears this column's name."""
+    table = read_table(grid, "grid")
+    if len(table.columns) == 1:
+        return table.columns[0]
+    aliases = forest_aliases(description) | {column.name: column.name}
+    for name, values in zip(table.names, table.columns, strict=True):
+        if table.named and aliases.get(name) == column.name:
+            return values
+    raise ValueError(
+        f"grid has {len(table.columns)} columns, and none is named {column.name!r}. Pass one "
+        "list of values, or a dict with a list for each column."
+    )
+
+
 def make_axis(
     idata: Trace, stored: StoredForest, column: Column, grid: Any, seen: np.ndarray | None = None
 ) -> Axis:
@@ -114,17 +152,22 @@ def make_axis(
             "varies here, in Z's units. To vary both, pass such rows to predict as X and Z. To "
             "choose one, give them different names in RidgeBART."
         )
-    if isinstance(grid, dict):
-        named_columns(description, grid, "grid")
-        grid = {str(name): one for name, one in grid.items()}.get(column.name, 50)
+    if isinstance(grid, Mapping) and not isinstance(grid, xr.Dataset):
+        grids = by_column(grid, column_names(description), "grid", forest_aliases(description))
+        grid = grids.get(column.name, USUAL_GRID)
     if isinstance(grid, numbers.Number):
-        values = _default_values(column, options.whole_number("grid", grid, 2, _MOST_POINTS), seen)
+        count = options.whole_number("grid", grid, 2, _MOST_POINTS)
+        if column.period:
+            count = grid if isinstance(grid, DefaultCount) else count
+            values = periodic_values(idata, stored, column, count, seen)
+        else:
+            values = _default_values(column, count, seen)
         shown = decode(idata, stored, column, values)
         if column.kind == "label":  # Numbers by value, then text by alphabet.
             order = np.lexsort((shown, np.where(is_hashed(values), np.inf, values)))
             values, shown = values[order], shown[order]
     else:
-        given, where = read_table(grid, "grid").columns[0], f"grid for {column.name!r}"
+        given, where = _given_values(description, column, grid), f"grid for {column.name!r}"
         values = to_floats(given, column.kind, where)
         check_column(given, values, column, trained_labels(idata, stored), where)
         if column.has_labels:
@@ -136,6 +179,5 @@ def make_axis(
         else:
             raise ValueError(f"grid for {column.name!r} is not all finite. Drop those values.")
     taken = {"row", stored.name, *stored.vectors.dims, *stored.output_coords()}
-    return Axis(
-        column, f"{column.name}_value" if column.name in taken else column.name, values, shown
-    )
+    name = column.alias if isinstance(column, _Aliased) else column.name
+    return Axis(column, f"{name}_value" if name in taken else name, values, shown)

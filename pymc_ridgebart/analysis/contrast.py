@@ -64,7 +64,7 @@ def _refuse_unseen(
     if column.keys and int(label_keys(code)[0]) in column.keys:
         return
     trained = np.array(column.levels, np.float64)
-    if (rows := training_rows(idata, stored)) is not None:
+    if (rows := training_rows(idata, stored, quiet=True)) is not None:
         trained = pd.unique(np.r_[trained, column_values(stored.description, rows, column.name)])
     # The oldest traces keep no keys, so without their rows there is nothing to check against.
     if np.isin(label_keys(code), label_keys(trained))[0] or not (column.keys or len(trained)):

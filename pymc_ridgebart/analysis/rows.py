@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_ridgebart.analysis.layout import as_fitted_table
+from pymc_ridgebart.analysis.provenance import drawn_at
 from pymc_ridgebart.analysis.trace import StoredForest, group, trained_labels
 from pymc_ridgebart.inputs import options
 from pymc_ridgebart.inputs.aliases import (
@@ -14,7 +15,10 @@ from pymc_ridgebart.inputs.aliases import (
     Trace,
 )
 from pymc_ridgebart.inputs.matching import encode, match_tables, z_stands_alone
+from pymc_ridgebart.inputs.speaking import warn
 from pymc_ridgebart.inputs.tables import read_table
+
+_RESTORE = "Use the trace as pm.sample returned it"
 
 
 @dataclass(frozen=True)
@@ -57,18 +61,44 @@ class EncodedRows:
         return table.groupby(list(table), dropna=False, sort=False).ngroup().to_numpy()
 
 
-def training_rows(idata: Trace, stored: StoredForest) -> EncodedRows | None:
-    """Return the rows in the trace's constant data, if they are there."""
+class _ReplacedRowsError(ValueError):
+    """The trace's constant data hold other rows than its draws were made at."""
+
+    def __init__(self, name: str, consequence: str) -> None:
+        super().__init__(
+            f"The trace's constant_data holds other rows than the training rows of {name!r}, as "
+            "after pm.set_data and sample_posterior_predictive(extend_inferencedata=True). "
+            f"{consequence} To keep them, predict new rows with predictions=True."
+        )
+
+
+def _checked_rows(idata: Trace, stored: StoredForest, consequence: str) -> EncodedRows | None:
+    """Return the rows in the trace's constant data, if any. Raise if they are not training's."""
     description, constants = stored.description, group(idata, "constant_data")
     schemas = [description.x] if description.z_from_x else [description.x, description.z]
     if constants is None or any(schema.data_name not in constants for schema in schemas):
         return None
-    tables = [
-        read_table(constants[schema.data_name].values, argument)
-        for schema, argument in zip(schemas, "XZ", strict=False)
-    ]
-    x, z = match_tables(description, tables[0], None if description.z_from_x else tables[1])
+    try:
+        tables = [
+            read_table(constants[schema.data_name].values, argument)
+            for schema, argument in zip(schemas, "XZ", strict=False)
+        ]
+        x, z = match_tables(description, tables[0], None if description.z_from_x else tables[1])
+    except ValueError as error:  # The training rows passed these checks.
+        raise _ReplacedRowsError(stored.name, consequence) from error
+    if not drawn_at(stored, x, z):
+        raise _ReplacedRowsError(stored.name, consequence)
     return EncodedRows(x, z, np.arange(len(x)))
+
+
+def training_rows(idata: Trace, stored: StoredForest, quiet: bool = False) -> EncodedRows | None:
+    """Return the training rows, if the trace holds them. Warn if others have taken their place."""
+    try:
+        return _checked_rows(idata, stored, f"What needs them is left out. {_RESTORE}.")
+    except _ReplacedRowsError as error:
+        if not quiet:
+            warn(str(error))
+        return None
 
 
 def find_rows(
@@ -83,7 +113,7 @@ def find_rows(
         return EncodedRows(x, z, np.arange(len(x)))
     if Z is not None:
         raise ValueError("Z is given without X. Pass both, or neither for the training rows.")
-    if (found := training_rows(idata, stored)) is None:
+    if (found := _checked_rows(idata, stored, f"{_RESTORE}, or give the rows as X and Z.")) is None:
         raise ValueError(
             f"The trace's constant_data does not hold the training rows of {stored.name!r}. Pass "
             "the whole result of pm.sample, or give the rows as X and Z."
@@ -93,7 +123,7 @@ def find_rows(
 
 def training_rows_for(option: str, idata: Trace, stored: StoredForest) -> EncodedRows:
     """Return the `training_rows`, or raise because this option cannot do without them."""
-    if (rows := training_rows(idata, stored)) is None:
+    if (rows := _checked_rows(idata, stored, f"{_RESTORE}, or leave out {option}.")) is None:
         raise ValueError(
             f"{option} needs the training rows of {stored.name!r}, which the trace's "
             "constant_data does not hold. Pass the whole result of pm.sample, or leave it out."

@@ -1,7 +1,5 @@
 """X and Z as float64 matrices, and the description of their columns at training."""
 
-import numbers
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -20,26 +18,9 @@ from pymc_ridgebart.inputs.columns import (
 )
 from pymc_ridgebart.inputs.labels import label_codes, label_entries, warn_of_lookalikes
 from pymc_ridgebart.inputs.matching import match_tables
+from pymc_ridgebart.inputs.naming import find_columns
 from pymc_ridgebart.inputs.tables import Table
 from pymc_ridgebart.inputs.zones import zone_of
-
-
-def find_columns(wanted: Any, names: list[str], argument: str) -> list[int]:
-    """Return the positions of one or several columns, given by name or by position."""
-    several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
-    positions = []
-    for column in wanted if several else [wanted]:
-        by_position = isinstance(column, numbers.Integral) and not isinstance(column, bool)
-        if str(column) in names:
-            positions.append(names.index(str(column)))
-        elif by_position and -len(names) <= column < len(names):
-            positions.append(int(column) % len(names))
-        else:
-            raise ValueError(
-                f"{argument} names {column!r}, which is not a column. Use a name from {names}, "
-                f"or a position below {len(names)}."
-            )
-    return positions
 
 
 def _levels(column: pd.Series) -> pd.Series:
@@ -87,14 +68,15 @@ def _describe_column(
 
 def describe(table: Table, categorical: Any = None) -> tuple[Schema, np.ndarray]:
     """Return the schema that scales a training table to [-1, 1], and its unscaled values."""
-    labels = [] if categorical is None else find_columns(categorical, table.names, "categorical")
+    wanted = [] if categorical is None else categorical
+    labels = find_columns(wanted, table.names, "categorical", table.aliases)
     values, columns = np.empty((len(table), len(table.names))), []
     for position, name in enumerate(table.names):
         kind = _kind(table, position, position in labels)
         given, where = table.columns[position], where_in(table.argument, name)
         values[:, position] = to_floats(given, kind, where)
         columns.append(_describe_column(name, kind, given, values[:, position], where))
-    schema = Schema(tuple(columns), table.named)
+    schema = Schema(tuple(columns), table.named or (table.numbered and len(columns) > 1))
     check_values(values, schema, table.argument)
     return schema, values
 
@@ -115,6 +97,23 @@ def _namesakes(x_schema: Schema, z_schema: Schema, x: np.ndarray, z: np.ndarray)
             same = np.isclose(other, values, rounding, 1e-6 * column.scale) | np.isnan(other)
             names += [] if same.all() else [column.name]
     return tuple(names)
+
+
+def _named_as_in(table: Table, other: Table) -> Table:
+    """Name a lone column after its `pm.Data`, if the other table holds it under that name."""
+    name = (table.container or "").rpartition("::")[2]
+    if name not in table.aliases or table.named:
+        return table
+    is_shared = table.container == other.container
+    if name in other.names and content(twin := other.columns[other.names.index(name)]) == "number":
+        first, second = (one.to_numpy(float, na_value=np.nan) for one in (twin, *table.columns))
+        is_shared = bool((np.isclose(first, second, 1e-7, 0) | np.isnan(first + second)).all())
+    return replace(table, names=[name]) if is_shared else table
+
+
+def share_container_name(x_table: Table, z_table: Table) -> list[Table]:
+    """Make one column of a `pm.Data` that is all of X or Z, and that the other holds too."""
+    return [_named_as_in(x_table, z_table), _named_as_in(z_table, x_table)]
 
 
 def describe_tables(

@@ -8,6 +8,7 @@ import pandas as pd
 
 from pymc_ridgebart.forest.description import Column, Description, Schema
 from pymc_ridgebart.inputs.columns import check_values, content, to_floats, where_in
+from pymc_ridgebart.inputs.naming import default_names, name_key, other_names
 from pymc_ridgebart.inputs.scales import check_scale, check_seconds
 from pymc_ridgebart.inputs.speaking import warn
 from pymc_ridgebart.inputs.tables import Table, check_rows_agree, read_table
@@ -15,22 +16,65 @@ from pymc_ridgebart.inputs.unseen import check_labels
 from pymc_ridgebart.inputs.zones import check_zone
 
 
+def _by_name(table: Table, schema: Schema) -> dict[str, int]:
+    """Return the positions in a table of those columns of a schema that it names."""
+    labels = list(map(str, range(len(table.names)))) if table.numbered else table.names
+    if not (table.named or table.numbered):
+        return {}
+    own = {label: place for place, label in enumerate(labels)}
+    places = {name_key(label): place for label, place in own.items()} | table.groups | own
+    spellings = [(name, text) for name in schema.names for text in (name_key(name), name)]
+    if len(schema.columns) == 1 and not schema.named:
+        for argument in "XZ":
+            aliases = other_names(schema.names, argument, schema.data_name)
+            spellings = [(name, alias) for alias, name in aliases.items()] + spellings
+    return {name: places[text] for name, text in spellings if text in places}
+
+
+def _has_default_names(schema: Schema) -> bool:
+    return any(schema.names == default_names(argument, len(schema.columns)) for argument in "XZ")
+
+
+def _by_number(table: Table, schema: Schema) -> list[int] | None:
+    """Return the positions of the labels 0, 1 and so on, for a schema that may have had those."""
+    places = {name_key(name): place for place, name in enumerate(table.names)}
+    labels = list(map(str, range(len(schema.columns))))
+    if _has_default_names(schema) and set(labels) <= set(places):
+        return [places[label] for label in labels]
+    return None
+
+
+def _warn_by_position(table: Table, schema: Schema) -> None:
+    warn(
+        f"{table.argument} has the columns {table.names}, which are taken by position as the "
+        f"forest's {schema.names}. Rename them so, or pass an array in that order."
+    )
+
+
 def _match(table: Table, schema: Schema) -> list[int]:
-    # A single column in a trace's constant data bears its container's name.
-    if table.named and schema.named and table.names != [schema.data_name]:
-        positions = table.groups | {name: place for place, name in enumerate(table.names)}
-        missing = [name for name in schema.names if name not in positions]
-        if missing:
-            raise ValueError(
-                f"{table.argument} lacks the column(s) {missing}, which the forest was built on. "
-                f"Add or rename them; it has {table.names}."
-            )
+    found, in_order = _by_name(table, schema), list(range(len(table.columns)))
+    if len(found) == len(schema.columns):
         for name in table.groups.keys() & set(schema.names) - set(table.names):
             warn(
                 f"{table.argument}[{name!r}] has several columns, but the forest was built on "
                 "one, so only the first is used. Pass that one, or fit again with all."
             )
-        return [positions[name] for name in schema.names]
+        return [found[name] for name in schema.names]
+    numbered = _by_number(table, schema)
+    # A single column in a trace's constant data bears its container's name.
+    if table.named and schema.named and table.names != [schema.data_name]:
+        if numbered is not None:
+            return numbered
+        is_whole = len(table.columns) == len(schema.columns) > 1
+        if found or not (is_whole and _has_default_names(schema)):
+            missing = [name for name in schema.names if name not in found]
+            raise ValueError(
+                f"{table.argument} lacks the column(s) {missing}, which the forest was built on. "
+                f"Add or rename them; it has {table.names}."
+            )
+        _warn_by_position(table, schema)
+    elif numbered not in (None, in_order) and len(table.columns) == len(schema.columns):
+        _warn_by_position(table, schema)
     if len(table.columns) != len(schema.columns):
         raise ValueError(
             f"{table.argument} has {len(table.columns)} column(s), but the forest was built on "
@@ -67,7 +111,7 @@ def _encode(
 
 def _check_can_lend(description: Description, x_table: Table) -> None:
     schema = description.z
-    if not (x_table.named and schema.named and set(schema.names) <= set(x_table.names)):
+    if not x_table.named or len(_by_name(x_table, schema)) < len(schema.columns):
         raise ValueError(f"Z is missing. Pass the column(s) {schema.names} for the new rows.")
     if schema.namesakes and description.n_smooth:
         raise ValueError(
@@ -117,10 +161,11 @@ def _check_taken_from_x(
 ) -> None:
     """Check the scale of Z's columns that X's table supplies, unless training showed them one."""
     known = set(description.x.names) - set(description.z.namesakes)
+    places = _by_name(x_table, description.z)
     for column, values in zip(description.z.columns[: description.n_smooth], z.T, strict=False):
-        if column.name in known or column.name not in x_table.names:
+        if column.name in known or column.name not in places:
             continue
-        in_x = x_table.columns[x_table.names.index(column.name)]
+        in_x = x_table.columns[places[column.name]]
         repeated = column.name in description.z.namesakes and np.array_equal(in_x.dropna(), values)
         if z_table is None or repeated:
             cure = "Then pass them as Z." if repeated else "Either way, pass them as Z."

@@ -11,15 +11,12 @@ from pymc_ridgebart.forest.description import Description
 from pymc_ridgebart.forest.nodes import MAX_LEAVES
 from pymc_ridgebart.inputs import options
 from pymc_ridgebart.inputs.aliases import Prior
-from pymc_ridgebart.inputs.encoding import find_columns
-from pymc_ridgebart.inputs.tables import Table
+from pymc_ridgebart.inputs.naming import by_column, name_key, other_names
 from pymc_ridgebart.prior.forest import PriorOptions, default_max_leaves, expected_leaves
 
 MOST_TREES = 10_000
 MOST_RIDGES = 64
 MOST_OUTPUTS = 1_000
-MOST_COLUMNS = 10_000
-MOST_ROWS = 100_000_000
 MOST_ROTATED_COLUMNS = 16
 MOST_STORED_VALUES = 20_000_000
 MOST_ROW_TREES = 20_000_000_000
@@ -32,19 +29,6 @@ _RIDGE_DEFAULTS: dict[str, Any] = {
     "per_axis_scale": False,
     "rotate": False,
 }
-
-
-def check_size(table: Table) -> None:
-    """Refuse a table beyond the limits, before it is copied."""
-    for what, size, limit in (
-        ("rows", len(table), MOST_ROWS),
-        ("columns", len(table.columns), MOST_COLUMNS),
-    ):
-        if size > limit:
-            raise ValueError(
-                f"{table.argument} has {size:,} {what}, and the limit is {limit:,}. Pass fewer, "
-                "and check that each row is one observation."
-            )
 
 
 def choose_prior(prior: Any, sparse: Any, **shaping: Any) -> tuple[bool, dict[str, Any]]:
@@ -67,34 +51,30 @@ def choose_prior(prior: Any, sparse: Any, **shaping: Any) -> tuple[bool, dict[st
     return adaptive, chosen
 
 
-def _column_weights(split_prior: Any, names: list[str]) -> np.ndarray:
+def _column_weights(split_prior: Any, description: Description) -> np.ndarray:
+    names = description.x.names
     if split_prior is None:
         return np.ones(len(names))
-    if isinstance(split_prior, pd.Series) and not isinstance(split_prior.index, pd.RangeIndex):
-        split_prior = split_prior.to_dict()
+    if isinstance(split_prior, pd.Series):
+        labels = split_prior.index
+        is_list = isinstance(labels, pd.RangeIndex) and labels.equals(pd.RangeIndex(len(labels)))
+        if not is_list or set(map(str, labels)) == set(map(name_key, names)):
+            split_prior = split_prior.to_dict()
     if isinstance(split_prior, Mapping):
-        positions = find_columns(split_prior, names, "split_prior")
-        given = dict(zip(positions, split_prior.values(), strict=True))
-        split_prior = [given.get(position, 1.0) for position in range(len(names))]
+        aliases = other_names(names, "X", description.x.data_name)
+        given = by_column(split_prior, names, "split_prior", aliases)
+        split_prior = [given.get(name, 1.0) for name in names]
     weights = options.real_numbers("split_prior", split_prior, len(names), "column of X")
     if weights.min() < 0 or weights.max() == 0:
         raise ValueError("split_prior must hold weights of 0 or more, at least one above 0.")
     return weights
 
 
-def prior_options(
-    description: Description,
-    n_rows: int,
-    *,
-    alpha: Any,
-    beta: Any,
-    ridges: dict[str, Any],
-    split_prior: Any,
-    max_leaves: Any,
-    largest_factor: float,
-    x_is_z: bool,
-) -> PriorOptions:
-    """Check the prior's options and the forest's size. ``ridges`` is from `choose_prior`."""
+def tree_options(
+    m: Any, alpha: Any, beta: Any, max_leaves: Any, n_rows: int, n_outputs: int
+) -> tuple[int, float, float, int]:
+    """Return the first four, checked. It needs no more of the data than their shape."""
+    n_trees = options.whole_number("m", m, 1, MOST_TREES)
     alpha = options.real_number("alpha", alpha, "from 0 to below 1", lambda value: 0 <= value < 1)
     beta = options.real_number("beta", beta, "of 0 or more", lambda value: value >= 0)
     if expected_leaves(alpha, beta) > _MOST_EXPECTED_LEAVES:
@@ -102,29 +82,40 @@ def prior_options(
             f"alpha={alpha} and beta={beta} make trees of more than {_MOST_EXPECTED_LEAVES} "
             f"leaves on average, and a tree holds at most {MAX_LEAVES}. Raise beta or lower alpha."
         )
+    if (row_trees := n_outputs * n_trees * n_rows) > MOST_ROW_TREES:
+        raise ValueError(
+            f"Rows times trees is {row_trees:,}, and the limit is {MOST_ROW_TREES:,}. "
+            "Lower m, or pass fewer rows."
+        )
+    if max_leaves is None:
+        max_leaves = default_max_leaves(n_trees, n_rows, alpha, beta)
+    max_leaves = options.whole_number("max_leaves", max_leaves, n_trees, n_trees * MAX_LEAVES)
+    return n_trees, alpha, beta, max_leaves
+
+
+def prior_options(
+    description: Description,
+    *,
+    alpha: float,
+    beta: float,
+    ridges: dict[str, Any],
+    split_prior: Any,
+    max_leaves: int,
+    largest_factor: float,
+    x_is_z: bool,
+) -> PriorOptions:
+    """Check the prior's options and the forest's size. ``ridges`` is from `choose_prior`."""
     if description.rotate and (description.sparse or description.n_smooth > MOST_ROTATED_COLUMNS):
         raise ValueError(
             f"rotate=True mixes Z's columns, so it needs sparse=False and at most "
             f"{MOST_ROTATED_COLUMNS} of them. Leave it out, or give the spatial columns a forest "
             "of their own."
         )
-    n_trees, n_outputs = description.n_trees, description.n_outputs
-    if max_leaves is None:
-        max_leaves = default_max_leaves(n_trees, n_rows, alpha, beta)
-    max_leaves = options.whole_number("max_leaves", max_leaves, n_trees, n_trees * MAX_LEAVES)
-    stored, row_trees = (
-        n_outputs * max_leaves * description.node_width,
-        n_outputs * n_trees * n_rows,
-    )
+    stored = description.n_outputs * max_leaves * description.node_width
     if stored > MOST_STORED_VALUES:
         raise ValueError(
             f"Each draw of this forest would hold {stored:,} numbers, and the limit is "
             f"{MOST_STORED_VALUES:,}. Lower m, n_ridges, max_leaves or the number of Z's columns."
-        )
-    if row_trees > MOST_ROW_TREES:
-        raise ValueError(
-            f"Rows times trees is {row_trees:,}, and the limit is {MOST_ROW_TREES:,}. "
-            "Lower m, or pass fewer rows."
         )
     return PriorOptions(
         alpha=alpha,
@@ -135,7 +126,7 @@ def prior_options(
         ),
         per_axis_scale=options.flag("per_axis_scale", ridges["per_axis_scale"])
         or description.rotate,
-        column_weights=_column_weights(split_prior, description.x.names),
+        column_weights=_column_weights(split_prior, description),
         max_leaves=max_leaves,
         largest_factor=largest_factor,
         x_is_z=x_is_z,

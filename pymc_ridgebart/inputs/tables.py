@@ -11,6 +11,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pymc_ridgebart.inputs.limits import check_size
+from pymc_ridgebart.inputs.naming import default_names, other_names
 from pymc_ridgebart.inputs.speaking import warn
 
 ZONE_ATTRIBUTE = "time_zone"  # Of a coordinate that holds the clock times of a zone.
@@ -37,6 +39,10 @@ class Table:
         For a dict: the keys that held several columns, and the position of the first.
     from_dict
         Whether the input was a dict, which has no row labels but those of its columns.
+    numbered
+        Whether the columns bear pandas' default labels, 0, 1 and so on, in place of names.
+    container
+        The name of the `pm.Data` that held the input, if one did.
     """
 
     argument: str
@@ -48,6 +54,13 @@ class Table:
     bare: bool
     groups: dict[str, int] = field(default_factory=dict)
     from_dict: bool = False
+    numbered: bool = False
+    container: str | None = None
+
+    @property
+    def aliases(self) -> dict[str, str]:
+        """The `other_names` of the columns."""
+        return other_names(self.names, self.argument, self.container)
 
     def __len__(self) -> int:
         return len(self.columns[0])
@@ -75,7 +88,9 @@ def _from_array(value: Any, argument: str) -> tuple[list[pd.Series], bool]:
                 f"{argument} is sparse, and would take {8 * cells / 1e9:.0f} GB as the dense table "
                 "that trees need. Pass fewer columns, and labels in place of one-hot columns."
             )
+        check_size(value, argument)
         value = value.toarray()
+    check_size(value, argument)  # No forest can pick its columns from more, without names.
     if isinstance(value, np.ma.MaskedArray):
         filler = float if value.dtype.kind == "f" else object
         value = np.ma.filled(value.astype(filler), np.nan)
@@ -119,12 +134,23 @@ def _from_dict(value: Mapping[Any, Any], argument: str) -> Table:
     return Table(argument, columns, names, True, index, False, False, groups, from_dict=True)
 
 
+def _is_default(labels: pd.Index) -> bool:
+    return labels.dtype.kind in "iu" and labels.equals(pd.RangeIndex(len(labels)))
+
+
+def _is_numbered(value: Any) -> bool:
+    if isinstance(value, xr.DataArray) and value.ndim == 2:
+        return value.dims[1] in value.indexes and _is_default(value.indexes[value.dims[1]])
+    labels = value.columns if isinstance(value, pd.DataFrame) else None
+    return isinstance(labels, pd.RangeIndex) and _is_default(labels)
+
+
 def _split(value: Any, argument: str) -> tuple[list[pd.Series], Any, pd.Index | None, bool]:
     """Return the columns, their names or None, the row labels or None, and whether it is 1-D."""
     if isinstance(value, xr.Dataset):
         value = value.to_dataframe()[list(value.data_vars)]
     if isinstance(value, pd.DataFrame):
-        names = None if isinstance(value.columns, pd.RangeIndex) else list(value.columns)
+        names = None if _is_numbered(value) else list(value.columns)
         return [column for _, column in value.items()], names, value.index, False
     if isinstance(value, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
         column, index = pd.Series(value), getattr(value, "index", None)
@@ -133,8 +159,7 @@ def _split(value: Any, argument: str) -> tuple[list[pd.Series], Any, pd.Index | 
         columns, flat = _from_data_array(value, argument)
         labels: Any = [value.name] if flat and value.name is not None else None
         if not flat:
-            labels = value.indexes.get(value.dims[1])
-            labels = None if labels is None or labels.dtype.kind in "iu" else labels
+            labels = None if _is_numbered(value) else value.indexes.get(value.dims[1])
         return columns, labels, value.indexes.get(value.dims[0]), flat
     if isinstance(value, np.ndarray) and value.dtype.names:
         return (
@@ -165,10 +190,11 @@ def _from_other(value: Any, argument: str) -> Table:
         column.sparse.to_dense() if isinstance(column.dtype, pd.SparseDtype) else column
         for column in columns
     ]
-    default = [f"{argument.lower()}{position}" for position in range(len(columns))]
+    default = default_names(argument, len(columns))
     names = default if labels is None else [str(label) for label in labels]
     bare = isinstance(value, np.ndarray | xr.DataArray)
-    return Table(argument, columns, names, labels is not None, index, flat, bare)
+    named, numbered = labels is not None, _is_numbered(value)
+    return Table(argument, columns, names, named, index, flat, bare, numbered=numbered)
 
 
 def read_table(value: Any, argument: str) -> Table:

@@ -18,6 +18,7 @@ from pytensor.graph.traversal import graph_inputs
 from pytensor.tensor.sharedvar import TensorSharedVariable
 from pytensor.tensor.type import TensorType
 
+from pymc_ridgebart.model.call_stack import called_from
 from pymc_ridgebart.model.compat import PYMC_6
 
 _LARGEST_INT32 = np.iinfo(np.int32).max
@@ -102,6 +103,18 @@ def _filter_replacement(plain_type: Any, other: Any, *args: Any, **kwargs: Any) 
     return replacement
 
 
+def _frozen(plain_type: Any, kind: type, *args: Any, **kwargs: Any) -> Variable:
+    """Return the constant that stands for a container in a frozen model."""
+    frozen = plain_type.constant_type(*args, **kwargs)
+    if not called_from(("pymc.model.transform.optimization",)):
+        return frozen
+    # PyMC 5 takes any constant to be unchanged, so there the data stay in a container.
+    if not PYMC_6 and issubclass(kind, SharedVariable):
+        frozen = kind(type=frozen.type, value=frozen.data, strict=False, name=frozen.name)
+    _make_exact(frozen)
+    return frozen
+
+
 def _make_exact(root: Variable) -> None:
     plain_type = root.type
     if has_dims(root):
@@ -119,6 +132,8 @@ def _make_exact(root: Variable) -> None:
         root.type.values_eq_approx = same_values
         # pm.do passes what replaces the container through this.
         root.type.filter_variable = partial(_filter_replacement, plain_type)
+        # freeze_dims_and_data makes its constants with this.
+        root.type.constant_type = partial(_frozen, plain_type, type(root))
         # PyTensor pickles types into its cache, which sessions without this package read too.
         root.type.__reduce_ex__ = plain_type.__reduce_ex__
 

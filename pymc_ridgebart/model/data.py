@@ -15,7 +15,7 @@ from pytensor.graph.rewriting.utils import rewrite_graph
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.type import RandomType
 
-from pymc_ridgebart.inputs.specification import check_size
+from pymc_ridgebart.inputs.limits import check_shape, check_size
 from pymc_ridgebart.inputs.tables import Table, read_table
 from pymc_ridgebart.model.containers import ExactTensorData, has_dims
 
@@ -63,8 +63,12 @@ def current_value(value: Any, argument: str, model: pm.Model) -> Any:
 
 def read_argument(value: Any, argument: str, model: pm.Model) -> Table:
     """Read a table. A `pm.Data` takes its column names from the coordinates of its columns."""
-    table = read_table(current_value(value, argument, model), argument)
-    check_size(table)
+    contents = current_value(value, argument, model)
+    check_size(contents, argument)
+    table = read_table(contents, argument)
+    check_shape((len(table), len(table.columns)), argument)  # A lazy table had no shape.
+    if isinstance(value, Variable) and value in model.data_vars:
+        table = replace(table, container=value.name)
     dims: Any = model.named_vars_to_dims.get(value.name, ()) if isinstance(value, Variable) else ()
     dims = value.type.dims if has_dims(value) else dims
     labels = model.coords.get(dims[1]) if len(dims) == 2 else None

@@ -1,6 +1,6 @@
 """`RidgeBART`: a forest as a term of a PyMC model."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -19,16 +19,23 @@ from pymc_ridgebart.inputs.aliases import (
     Prior,
     TableLike,
 )
-from pymc_ridgebart.inputs.encoding import describe_tables, table_labels, with_positions
+from pymc_ridgebart.inputs.encoding import (
+    describe_tables,
+    share_container_name,
+    table_labels,
+    with_positions,
+)
+from pymc_ridgebart.inputs.naming import by_column, forest_aliases
 from pymc_ridgebart.inputs.periods import with_periods
 from pymc_ridgebart.inputs.response import largest_factor, output_scaling
 from pymc_ridgebart.inputs.specification import (
     MOST_OUTPUTS,
-    MOST_TREES,
     choose_prior,
     prior_options,
+    tree_options,
 )
 from pymc_ridgebart.inputs.tables import Table, check_rows_agree, read_table
+from pymc_ridgebart.inputs.trends import check_trends
 from pymc_ridgebart.model import row_check  # noqa: F401  (registers its rewrite)
 from pymc_ridgebart.model.containers import keep_exact
 from pymc_ridgebart.model.data import current_value, read_argument, register_data, register_labels
@@ -237,10 +244,13 @@ def RidgeBART(
     given = list(arguments.values())
     tables = [read_argument(value, argument, model) for argument, value in arguments.items()]
     outputs = _outputs(shape, dims, len(tables[0]), model)
+    n_outputs = int(np.prod(outputs))
+    m, alpha, beta, max_leaves = tree_options(m, alpha, beta, max_leaves, len(tables[0]), n_outputs)
     responses = _responses(y, outputs, len(tables[0]), model)
     check_rows_agree(*tables, *responses)
-    locs, scales = output_scaling(responses, link, loc, scale, int(np.prod(outputs)), adaptive)
+    locs, scales = output_scaling(responses, link, loc, scale, n_outputs, adaptive)
 
+    tables = share_container_name(*tables) if len(tables) > 1 else tables
     x_schema, z_schema, x, z = describe_tables(tables, categorical)
     if len(given) > 1:
         z_schema = _with_data_name(z_schema, Z, f"{name}_Z", model)
@@ -251,7 +261,7 @@ def RidgeBART(
         )
     description = Description(
         activation=chosen["activation"],
-        n_trees=options.whole_number("m", m, 1, MOST_TREES),
+        n_trees=m,
         n_ridges=chosen["n_ridges"],
         x=_with_data_name(x_schema, given[0], f"{name}_{tables[0].argument}", model),
         z=z_schema,
@@ -263,13 +273,16 @@ def RidgeBART(
         stacked=bool(outputs),
         adaptive=adaptive,
     )
+    if isinstance(period, Mapping) and description.n_smooth:
+        about = "period, which is about Z,"
+        period = by_column(period, description.z.names, about, forest_aliases(description))
     description = with_periods(description, period, z)
+    check_trends(description, x, z, responses)
     x_for_rules = with_positions(x_schema, x)
     if adaptive:
         description = adapt_columns(description, x_for_rules, z)
     checked = prior_options(
         description,
-        len(x),
         alpha=alpha,
         beta=beta,
         largest_factor=largest_factor(description, responses, link, scale, sparse),
