@@ -1,10 +1,13 @@
 """Simulation-based calibration of a forest beside an intercept and group effects."""
 
+from unittest import mock
+
 import numpy as np
 import pymc as pm
 from scipy import stats
 
 import pymc_ridgebart as pmr
+from pymc_ridgebart.step.adaptation import joint
 from tests.support.fits import sample
 from tests.support.monte_carlo import stored_description
 from tests.support.prior_sampler import draw_prior
@@ -20,6 +23,8 @@ def _quantities(f, effect, intercept, sigma, group_scale, y):
     return fits | {"log-likelihood": log_likelihood, "sigma": sigma, "group scale": group_scale}
 
 
+# So that the joint move runs in every replication, however little three trees trade off.
+@mock.patch.object(joint, "_LEAST_INFLATION", 0.0)
 def simulate_ranks(replications, draws, seed, prior="adaptive"):
     """Return, by quantity, the truth's rank among `KEPT` thinned draws in each replication."""
     design = np.random.default_rng(0)

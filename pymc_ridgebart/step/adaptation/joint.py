@@ -57,7 +57,7 @@ class JointTuner:
     """
 
     def __init__(self) -> None:
-        self.age, self.trades_off = 0, False
+        self.age, self.trades_off, self._was_found = 0, False, False
         self.alone, self.together = Move(), Move()
         self._read_at = self._fitted_at = 0
         self._probes: Probes | None = None
@@ -139,7 +139,9 @@ class JointTuner:
         sizes = [span.stop - span.start for span in masses.spans]
         owners = np.repeat([output.owner for output in outputs], sizes)
         inflations = (masses.inflation(owners == owner) for owner in np.unique(owners))
-        self.trades_off = any(inflation > _LEAST_INFLATION for inflation in inflations)
+        # One draw of a few trees may by chance have nothing to trade, so it takes two to stop.
+        is_found = any(inflation > _LEAST_INFLATION for inflation in inflations)
+        self.trades_off, self._was_found = is_found or self._was_found, is_found
 
     def _fit_shift(self, position: np.ndarray, n_own: int) -> None:
         """Regress, over the readings, each row's cross derivatives on its own second derivative."""
