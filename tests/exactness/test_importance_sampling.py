@@ -12,7 +12,7 @@ from pymc_ridgebart.step.plan import Plan
 from tests.support.black_box import BlackBox
 from tests.support.fits import sample
 from tests.support.importance import BINARY, COUNTS, PRIORS, REAL, compare, forest, prior_draws
-from tests.support.monte_carlo import assert_same_means
+from tests.support.monte_carlo import assert_moves_accepted, assert_same_means
 from tests.support.tiny import Z, set_group_size
 
 pytestmark = pytest.mark.native
@@ -113,6 +113,7 @@ def _check_posterior(prior, likelihood, moves, n_draws, glides, sweeps=None):
     with pm.Model():
         observe(forest("mu", prior))
         idata = sample(n_draws, tune=300, pgridgebart={"moves": moves, "sweeps": sweeps})
+    assert_moves_accepted(idata.sample_stats, moves)
     if glides:
         assert idata.sample_stats["accept_glide"].count() > 300
         assert idata.sample_stats["accept_glide"].mean() > 0.3

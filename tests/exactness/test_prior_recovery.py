@@ -9,7 +9,12 @@ import pytest
 import pymc_ridgebart as pmr
 from pymc_ridgebart.sampler.moves.catalogue import OPTIONAL_MOVES
 from tests.support.fits import sample
-from tests.support.monte_carlo import assert_same_means, stored_description, summarise_forests
+from tests.support.monte_carlo import (
+    assert_moves_accepted,
+    assert_same_means,
+    stored_description,
+    summarise_forests,
+)
 from tests.support.prior_sampler import draw_prior
 from tests.support.tiny import Z, set_group_size, table
 
@@ -114,6 +119,7 @@ def test_chain_without_data(prior, moves):
     idata = sample(
         n_draws, tune=100, model=_model(prior), pgridgebart={"moves": moves, "sweeps": 16}
     )
+    assert_moves_accepted(idata.sample_stats, moves)
     _compare(idata.posterior, prior)
 
 

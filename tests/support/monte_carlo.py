@@ -21,6 +21,8 @@ from tests.support.prior_sampler import (
 
 # The suite makes some 4,000 comparisons. A right sampler fails one of them in 1 run of 37.
 STANDARD_ERRORS = 4.5
+# With fewer, the tolerance would exceed a standard deviation, and a chain that barely moves pass.
+LEAST_EFFECTIVE_SIZE = STANDARD_ERRORS**2
 
 
 def stored_description(model):
@@ -78,7 +80,7 @@ def summarise_forests(vectors):
 
 def effective_size(values):
     """Return the number of independent draws that one chain's mean is worth."""
-    if np.ptp(values) == 0:
+    if np.ptp(values) == 0:  # Then its mean has no excuse for being off.
         return len(values)
     dataset = xr.Dataset({"value": (("chain", "draw"), values[None])})
     return az.ess(dataset, method="mean")["value"].item()
@@ -95,7 +97,17 @@ def assert_same_means(chain, reference, weights=None):
         squares, found = (values - expected) ** 2, draws.mean()
         # The variance is the reference's: a chain that has by chance seen little of a long tail
         # would understate its own error along with its mean.
-        error = np.sqrt(weights @ squares / effective_size(draws) + weights**2 @ squares)
-        if not abs(found - expected) <= STANDARD_ERRORS * error + 1e-9:
+        size = effective_size(draws)
+        error = np.sqrt(weights @ squares / size + weights**2 @ squares)
+        if size < LEAST_EFFECTIVE_SIZE:
+            wrong[name] = f"an effective size of only {size:.1f}"
+        elif not abs(found - expected) <= STANDARD_ERRORS * error + 1e-9:
             wrong[name] = f"{found:.4f} against {expected:.4f}, error {error:.4f}"
     assert not wrong, wrong
+
+
+def assert_moves_accepted(statistics, moves):
+    """Check that each listed move changed the chain in many draws, or it would go untested."""
+    for move in () if isinstance(moves, str) else moves:
+        for name in ("inherit_grow", "inherit_prune") if move == "inherit" else (move,):
+            assert (statistics[f"accept_{name}"] > 0).sum() > 100, f"{name} was seldom accepted"
