@@ -20,15 +20,23 @@ def test_fit_predict_and_plot(caplog, recwarn):
         idata = sample(60, chains=2, progressbar=True)
         pm.set_data(pmr.as_data("mu", new_x, new_z))
         new = pm.sample_posterior_predictive(idata, var_names=["mu", "y"], progressbar=False)
-    assert rmse(posterior_mean(idata, "mu"), y) < 0.5 * y.std()
+    assert rmse(posterior_mean(idata, "mu"), y) < 0.3 * y.std()
     expected = pmr.predict(idata, new_x, new_z)
     np.testing.assert_allclose(new.posterior_predictive["mu"], expected)
     lazy = pmr.predict(idata.posterior["mu_forest"].chunk(), new_x, new_z)
     np.testing.assert_allclose(lazy.compute(), expected)
-    assert list(az.summary(idata, var_names=["sigma"]).index) == ["sigma"]
-    assert "agree" in pmr.convergence(idata).attrs["verdict"]
-    assert np.isfinite(pmr.partial_dependence(idata, "age", grid=3)["partial_dependence"]).all()
-    assert pmr.plot_curves(idata)[0].lines
+    sigma = float(az.summary(idata, var_names=["sigma"]).loc["sigma", "mean"])
+    assert sigma == pytest.approx(posterior_mean(idata, "sigma"), abs=0.01)
+    rhat = az.rhat(idata, var_names=["mu"])["mu"].median().item()
+    assert f"(median R-hat {rhat:.3f}," in pmr.convergence(idata).attrs["verdict"]
+    at_ages = [pmr.predict(idata, x.assign(age=age), z).mean().item() for age in (30, 70)]
+    dependence = pmr.partial_dependence(idata, "age", grid=[30, 70])["partial_dependence"]
+    np.testing.assert_allclose(dependence.mean(("chain", "draw")), at_ages, atol=1e-6)
+    (curve,) = pmr.plot_curves(idata, new_x[:1], observed=False)[0].lines
+    along = pmr.predict(
+        idata, new_x.iloc[[0] * len(curve.get_xdata())].reset_index(), curve.get_xdata()
+    )
+    np.testing.assert_allclose(curve.get_ydata(), along.mean(("chain", "draw")), atol=1e-6)
     pyplot.close("all")
     assert "infer_shape" not in caplog.text + "".join(str(one.message) for one in recwarn)
 
@@ -37,7 +45,9 @@ def test_a_forest_may_be_the_only_variable():
     x, z, y = small_table(30)
     with pm.Model():
         pm.Normal("y", pmr.RidgeBART("mu", x, z, y, m=3), observed=y)
-        assert sample(3, tune=2).posterior["mu"].shape == (1, 3, 30)
+        idata = sample(3, tune=2)
+    np.testing.assert_allclose(idata.posterior["mu"], pmr.predict(idata, x, z), atol=1e-10)
+    assert (idata.posterior["mu"].diff("draw") != 0).all()
 
 
 @pytest.mark.parametrize("graph", [(), (None,)], ids=["without a graph", "with a graph"])

@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import pymc as pm
 import pytest
 from matplotlib import pyplot
@@ -24,6 +25,23 @@ RUN_ELSEWHERE = re.compile(
 )
 
 
+def _assert_forests_move(model):
+    step, start = pmr.PGRidgeBART(model=model, rng=1), model.initial_point()
+    point = start
+    for _ in range(3):
+        point, _ = step.step(point)
+    for value in step.vars:  # Its last number is the fit at the last row.
+        assert np.isfinite(point[value.name][-1])
+        assert point[value.name][-1] != start[value.name][-1]
+
+
+def _assert_forests_vary(posterior):
+    forests = [values for name, values in posterior.data_vars.items() if name.endswith("_forest")]
+    assert forests
+    for values in forests:  # The header ends with the fit at three rows.
+        assert (np.ptp(values.values[..., 2:5], axis=1) > 0).all()
+
+
 @pytest.mark.filterwarnings("ignore::pymc.exceptions.ImputationWarning")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_page(page, monkeypatch, tmp_path):
@@ -43,6 +61,7 @@ def test_page(page, monkeypatch, tmp_path):
         assert models
         if not traces:  # Recipes stop short of sampling.
             for model in models:
-                step = pmr.PGRidgeBART(model=model)
-                assert step.step(model.initial_point())[1][0]["mean_leaves"] >= 1
+                _assert_forests_move(model)
+        for trace in traces:
+            _assert_forests_vary(trace.posterior)
     assert (tmp_path / "warnings.txt").read_text() == ""

@@ -7,8 +7,11 @@ import pymc as pm
 import pytest
 
 import pymc_ridgebart as pmr
+from pymc_ridgebart.forest.nodes import COLUMN, DEPTH, LEAF
+from pymc_ridgebart.forest.storage import unpack
+from pymc_ridgebart.step.density import Density
 from pymc_ridgebart.step.report.statistics import STATISTICS
-from tests.support.fits import normal_model, sample, small_table
+from tests.support.fits import normal_model, rmse, sample, small_table
 
 pytestmark = pytest.mark.pymc
 
@@ -23,11 +26,15 @@ def test_statistics_and_progress_bar(model, capsys, monkeypatch):
     monkeypatch.setenv("COLUMNS", "250")
     # PyMC 5 took hold of the stream when it was imported.
     monkeypatch.setattr("pymc.progress_bar.rich_progress.stderr", sys.stderr, raising=False)
-    found = sample(progressbar=True).sample_stats
+    idata = sample(progressbar=True)
+    found = idata.sample_stats
     assert {*STATISTICS, "step_size"} <= set(found.data_vars)
     assert (found["accept_block"] == 1).all()  # The stand-in is exact for a Normal.
     assert 0 < found["accept_nudge"].mean() < 1
-    assert (found["mean_leaves"] > 1).all()
+    stored = [unpack(vector)[1][0].nodes for vector in idata.posterior["mu_forest"].values[0]]
+    leaves = [(nodes[:, COLUMN] == LEAF).sum() / 10 for nodes in stored]
+    np.testing.assert_allclose(found["mean_leaves"][0], leaves)
+    np.testing.assert_array_equal(found["forest_depth"][0], [one[:, DEPTH].max() for one in stored])
     shown = "".join(capsys.readouterr())
     assert all(header in shown for header in ("Moves", "Blocks", "Leaves", "Depth", "Full"))
 
@@ -41,6 +48,7 @@ def test_options_arrive_either_way(model):
         assert idata.sample_stats["accept_nudge"].isnull().all()
         assert idata.sample_stats["accept_change"].notnull().any()
         assert (idata.sample_stats["block_size"] == 20).all()
+        assert (idata.sample_stats["sweeps"] == 2).all()
 
 
 @pytest.mark.parametrize(
@@ -60,14 +68,21 @@ def test_bad_options(model, options, message):
 
 def test_a_foreign_forest_in_the_point_is_adopted(model):
     x, z, _ = small_table()
-    step, start = pmr.PGRidgeBART(rng=1), model.initial_point()
-    other, _ = step.step(start)
-    point = other
-    for _ in range(20):
+    step, start = pmr.PGRidgeBART(rng=1, sweeps=1), model.initial_point()
+    foreign = sample(2).posterior["mu_forest"][0, 0]
+    point = start
+    for _ in range(5):
         point, _ = step.step(point)
-    point, _ = step.step(other)
-    value = point["mu_forest_fitted__"]
-    stored = sample(2).posterior["mu_forest"][0, 0].copy(data=value[:-100])
+    given = np.r_[foreign, pmr.predict(foreign, x, z)]
+    with (
+        pytest.MonkeyPatch.context() as patch
+    ):  # So that the step can only hand back what it holds.
+        patch.setattr(
+            Density, "__call__", lambda _, fit: 0.0 if np.allclose(fit, given[-100:]) else -np.inf
+        )
+        value = step.step(start | {"mu_forest_fitted__": given})[0]["mu_forest_fitted__"]
+    np.testing.assert_allclose(value[-100:], given[-100:], atol=1e-6)
+    stored = foreign.copy(data=value[:-100])
     np.testing.assert_allclose(pmr.predict(stored, x, z), value[-100:], atol=1e-10)
 
 
@@ -90,4 +105,4 @@ def test_refitting_after_set_data_and_in_a_copied_model():
             pm.set_data(pmr.as_data("mu", new_x, new_z) | {"response": new_y})
             mu = (idata := sample(100)).posterior["mu"]
         np.testing.assert_allclose(mu, pmr.predict(idata, new_x, new_z), atol=1e-10)
-        assert np.std(mu.mean(("chain", "draw")).values - new_y) < 0.3 * new_y.std()
+        assert rmse(mu.mean(("chain", "draw")), new_y) < 0.3 * new_y.std()
