@@ -36,4 +36,4 @@ def sampled_averages(
             parts.append(found.reshape(*found.shape[:-1], len(values), count).mean(-1))
         return np.concatenate(parts, -1)
 
-    return by_batch(stored, average)
+    return by_batch(stored, average, count * len(axis.values))

@@ -34,13 +34,17 @@ def variation_shares(stored: StoredForest, rows: EncodedRows) -> np.ndarray:
     A column's total effect is half the mean squared change in the function when a row takes
     that column from another row.
     """
-    return by_batch(stored, lambda batch, generator: _shares(batch, rows, generator))
+    n_columns = len(column_names(stored.description))
+    count = int(np.clip(_PAIRS_OF_ALL_COLUMNS // n_columns, _LEAST_PAIRS, _MOST_PAIRS))
+    return by_batch(
+        stored,
+        lambda batch, generator: _shares(batch, *_pairs(rows, count, generator)),
+        count * n_columns,
+    )
 
 
-def _shares(stored: StoredForest, rows: EncodedRows, generator: np.random.Generator) -> np.ndarray:
+def _shares(stored: StoredForest, own: EncodedRows, other: EncodedRows) -> np.ndarray:
     description, names = stored.description, column_names(stored.description)
-    count = int(np.clip(_PAIRS_OF_ALL_COLUMNS // len(names), _LEAST_PAIRS, _MOST_PAIRS))
-    own, other = _pairs(rows, count, generator)
     before = evaluate_rows(stored, own.x, own.z)[..., None, :]
     # Columns are batched, since reading a draw can cost more than evaluating it.
     size = max(_VALUES_PER_BATCH // max(before.size, own.x.size + own.z.size), 1)
@@ -49,7 +53,7 @@ def _shares(stored: StoredForest, rows: EncodedRows, generator: np.random.Genera
         batch = names[start : start + size]
         x = _swapped(own.x, other.x, description.x.names, batch)
         z = _swapped(own.z, other.z, description.z.names, batch)
-        after = evaluate_rows(stored, x, z).reshape(*before.shape[:-2], len(batch), count)
+        after = evaluate_rows(stored, x, z).reshape(*before.shape[:-2], len(batch), -1)
         parts.append(((after - before) ** 2).mean(-1))
     effects = np.concatenate(parts, -1)
     total = effects.sum(-1, keepdims=True)

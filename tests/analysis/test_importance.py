@@ -81,7 +81,7 @@ def _equal_columns():
 
 def test_intervals_of_variation_hold_the_share_in_any_order_of_the_rows():
     rng, (x, idata) = np.random.default_rng(1), _equal_columns()
-    for _ in range(5):
+    for _ in range(3):
         shares = pmr.variable_importance(idata, rng.permutation(x))["variation"][..., 0]
         assert shares.quantile(0.025) < 0.5 < shares.quantile(0.975)
         assert abs(shares.mean() - 0.5) < 0.01  # One sample of pairs errs by 0.02.

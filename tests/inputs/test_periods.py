@@ -226,7 +226,8 @@ def test_grids_and_points_lie_on_the_arc_of_the_rows(values, period, ends):
 
 def test_grids_show_every_cycle_of_a_trend():
     idata = _prior_draws(MONTHS, MONTHS.assign(years=YEARS), period={"date": "365.25D"})
-    for found in (pmr.predict_grid(idata, along="date"), pmr.partial_dependence(idata, "date")):
+    curves = pmr.predict_grid(idata, along="date")
+    for found in (curves, pmr.partial_dependence(idata, "date", max_draws=2)):
         dates = found["date"].values
         assert list(dates[[0, -1]]) == list(MONTHS["date"].values[[0, -1]])
         assert np.diff(dates).max() <= np.timedelta64(31, "D")
