@@ -123,8 +123,8 @@ class RidgeBARTEstimator(BaseEstimator, ABC):
         record_observations(idata, observed, weights)
         for fault in faults:
             warnings.warn(fault + cure_for_faults(weights), ConvergenceWarning, stacklevel=2)
-        vars(fitted).update(attributes, idata_=idata, smooth_=smooth, _names=list(frame.columns))
-        self.__dict__ = vars(fitted)  # In one step, which an interrupt cannot divide.
+        fitted.__dict__.update(attributes, idata_=idata, smooth_=smooth, _names=list(frame.columns))
+        self.__dict__ = fitted.__dict__  # In one step, which an interrupt cannot divide.
         return self
 
     def _sampling_options(self) -> dict[str, Any]:
