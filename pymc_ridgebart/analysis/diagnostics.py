@@ -109,13 +109,14 @@ def convergence(
     rhat, ess = agreement(values)
     median_rhat, median_ess = (float(found.to_series().median()) for found in (rhat, ess))
     patterns, fault = check_stiffness(idata, stored)
-    trained = training_rows(idata, stored)
+    trained = training_rows(idata, stored, quiet=True)
     parameters = parameter_agreement(stored, None if trained is None else len(trained.x))
-    sentences = (
-        fault,
-        _agreement(median_rhat, median_ess, any(one.too_stiff for one in patterns)),
+    is_stiff = any(pattern.too_stiff for pattern in patterns)
+    sentences = [
+        _agreement(median_rhat, median_ess, is_stiff),
         _slow_parameters(parameters, median_ess),
-    )
+    ]
+    sentences.insert(0 if is_stiff else len(sentences), fault)  # A mere remark comes last.
     result = xr.Dataset(
         {"rhat": rhat, "ess": ess}, attrs={"verdict": " ".join(filter(None, sentences))}
     )

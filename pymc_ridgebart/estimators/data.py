@@ -10,7 +10,7 @@ from sklearn.utils import check_array
 from pymc_ridgebart.analysis.layout import fitted_order
 from pymc_ridgebart.analysis.trace import StoredForest
 from pymc_ridgebart.inputs.encoding import complete_numeric_columns, describe
-from pymc_ridgebart.inputs.limits import check_size
+from pymc_ridgebart.inputs.limits import check_whole_size
 from pymc_ridgebart.inputs.naming import find_columns, other_names
 from pymc_ridgebart.inputs.speaking import warn
 from pymc_ridgebart.inputs.tables import read_table
@@ -18,7 +18,7 @@ from pymc_ridgebart.inputs.tables import read_table
 
 def two_dimensional(X: Any) -> Any:
     """Return a data frame as it is, and anything else as an array that scikit-learn accepts."""
-    check_size(X, "X")
+    check_whole_size(X, "X")
     if nw.dependencies.is_into_dataframe(X):
         return X
     if isinstance(X, list | tuple):  # Objects keep numbers from becoming text beside strings.

@@ -34,3 +34,10 @@ def check_shape(shape: tuple[int, ...], argument: str) -> None:
 def check_size(value: Any, argument: str) -> None:
     """Refuse a table beyond the limits, before any of it is read."""
     check_shape(_shape(value), argument)
+
+
+def check_whole_size(value: Any, argument: str) -> None:
+    """Do the same for a table that may yet be dealt out to X and Z, each within the limits."""
+    shape = _shape(value)
+    is_divisible = len(shape) > 1 and shape[1] <= 2 * MOST_COLUMNS
+    check_shape(shape[:1] if is_divisible else shape, argument)

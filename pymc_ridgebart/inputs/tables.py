@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pymc_ridgebart.inputs.limits import check_size
+from pymc_ridgebart.inputs.limits import check_whole_size
 from pymc_ridgebart.inputs.naming import default_names, other_names
 from pymc_ridgebart.inputs.speaking import warn
 
@@ -88,9 +88,9 @@ def _from_array(value: Any, argument: str) -> tuple[list[pd.Series], bool]:
                 f"{argument} is sparse, and would take {8 * cells / 1e9:.0f} GB as the dense table "
                 "that trees need. Pass fewer columns, and labels in place of one-hot columns."
             )
-        check_size(value, argument)
+        check_whole_size(value, argument)
         value = value.toarray()
-    check_size(value, argument)  # No forest can pick its columns from more, without names.
+    check_whole_size(value, argument)  # No forest can pick its columns from more, without names.
     if isinstance(value, np.ma.MaskedArray):
         filler = float if value.dtype.kind == "f" else object
         value = np.ma.filled(value.astype(filler), np.nan)

@@ -148,9 +148,7 @@ def test_it_skips_what_it_cannot_judge(build):
         build(CYCLES)
         found = pmr.convergence(sample(4), max_rows=2)
     assert list(found) == ["rhat", "ess"]
-    remark, agreement, _ = found.attrs["verdict"].partition("One chain")
-    assert agreement
-    assert not remark or remark.startswith("Stiffness was not checked")
+    assert found.attrs["verdict"].startswith("One chain")
 
 
 @pytest.mark.pymc

@@ -1,6 +1,5 @@
 """The rows and the columns that are used are those that the user means."""
 
-import time
 from pathlib import Path
 
 import numpy as np
@@ -167,8 +166,8 @@ def test_doubtful_columns_speak():
 
 
 @pytest.mark.parametrize("form", [np.asarray, pd.DataFrame, np.ndarray.tolist])
-def test_a_wide_table_is_refused_at_once(form):
-    wide, start = form(np.zeros((2, 200_000))), time.process_time()
+def test_a_wide_table_is_refused_unread(form, monkeypatch):
+    wide = form(np.zeros((2, 200_000)))
+    monkeypatch.setattr("pymc_ridgebart.model.data.read_table", lambda *_: pytest.fail("read"))
     with pm.Model(), pytest.raises(ValueError, match="X has 200,000 columns"):
         pmr.RidgeBART("mu", wide)
-    assert time.process_time() - start < 1
