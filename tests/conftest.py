@@ -14,6 +14,44 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 logging.getLogger("pymc").setLevel(logging.WARNING)
 
+# What `-m "not slow"` leaves out: files that sample at length, or start processes.
+SLOW = (
+    "exactness/test_calibration",
+    "exactness/test_importance_sampling",
+    "manual/",
+    "exactness/",
+    "estimators/test_checks",
+    "estimators/test_estimators",
+    "estimators/test_sampling",
+    "analysis/test_bands",
+    "analysis/test_importance",
+    "analysis/test_prediction",
+    "analysis/test_stiffness",
+    "model/test_structures",
+    "prior/test_adaptive",
+    "step/test_distributed",
+    "step/test_hard_densities",
+    "step/test_joint",
+    "step/test_large_data",
+    "step/test_likelihoods",
+    "step/test_processes",
+    "step/test_softplus",
+)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Mark the slow tests, and start them first, so that parallel workers end together."""
+
+    def rank(item):
+        name = item.nodeid.removeprefix("tests/")
+        return next((place for place, one in enumerate(SLOW) if name.startswith(one)), len(SLOW))
+
+    items.sort(key=rank)
+    for item in items:
+        if rank(item) < len(SLOW):
+            item.add_marker(pytest.mark.slow)
+
 
 def pytest_addoption(parser):
     parser.addoption("--native", action="store_true", help="compile every model, as users do")

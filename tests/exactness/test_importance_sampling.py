@@ -69,8 +69,8 @@ ON_CONSTANT = ("log noise", "second forest")
 SAMPLERS = [
     *(("relu", likelihood, "all") for likelihood in LIKELIHOODS if likelihood not in ON_CONSTANT),
     ("relu", "normal", "paper"),
-    *(("tanh", "poisson", [move]) for move in SINGLE_MOVES),
     ("relu", "poisson", ["glide"]),
+    *(("tanh", "poisson", [move]) for move in SINGLE_MOVES),
     ("cos", "student", "all"),
     ("cos", "poisson", "all"),
     ("sigmoid", "normal", "all"),
@@ -97,14 +97,15 @@ LIKELIHOODS["moving kinks"] = (
     lambda mu: pm.Laplace("y", mu + _sigma(), 0.8, observed=REAL),
     lambda f, intercept: -abs(REAL - f - intercept).sum(1) / 0.8,
 )
-# The last of each is the size of a group.
+# The last of each is the size of a group. The file's cases go prior by prior, since each prior's
+# draws take long to make and only one set is kept.
 ADAPTIVE_SAMPLERS = [
-    *(("adaptive", "student", "all", size) for size in (3, 2, 1)),
-    ("adaptive", "known noise", "all", 3),
-    *(("adaptive", "known noise", [move], 3) for move in SINGLE_MOVES if move != "labels"),
     ("adaptive labels", "known noise", ["labels"], 2),
     ("adaptive labels", "known noise", "all", 1),
     ("adaptive labels", "poisson", "all", 2),
+    *(("adaptive", "student", "all", size) for size in (3, 2, 1)),
+    ("adaptive", "known noise", "all", 3),
+    *(("adaptive", "known noise", [move], 3) for move in SINGLE_MOVES if move != "labels"),
 ]
 
 
@@ -122,31 +123,11 @@ def _check_posterior(prior, likelihood, moves, n_draws, glides, sweeps=None):
     return idata.sample_stats
 
 
-@pytest.mark.filterwarnings("ignore:The density of 'mu' has no gradient", "ignore::RuntimeWarning")
-@pytest.mark.parametrize(("prior", "likelihood", "moves"), SAMPLERS, ids=str)
-def test_posterior(prior, likelihood, moves):
-    glides = PRIORS[prior].get("activation") != "constant" and (moves == "all" or "glide" in moves)
-    # A single move mixes slowly, so it needs more draws before its errors are near normal.
-    draws = 3000 if isinstance(moves, str) else 8000
-    # So does a tiny concentration, in which a chain can stay for a thousand draws.
-    _check_posterior(prior, likelihood, moves, draws * (1 + 3 * (prior == "sparse labels")), glides)
-
-
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize(("prior", "likelihood", "moves", "group_size"), ADAPTIVE_SAMPLERS, ids=str)
 def test_adaptive_posterior(prior, likelihood, moves, group_size, monkeypatch):
     set_group_size(monkeypatch, group_size)
     _check_posterior(prior, likelihood, moves, 3000, glides=moves == ["glide"])
-
-
-@pytest.mark.parametrize(
-    ("prior", "likelihood"),
-    [("relu", "quantile"), ("adaptive", "quantile"), ("adaptive", "moving kinks")],
-)
-def test_posterior_with_kinks(prior, likelihood):
-    statistics = _check_posterior(prior, likelihood, "all", 3000, glides=prior == "relu")
-    # Only the rounding of the kinks can refuse a block, about once in 10,000 at the very most.
-    assert statistics["accept_block"].mean() > 0.999
 
 
 @pytest.fixture
@@ -200,3 +181,23 @@ def test_posterior_of_a_softmax():
 
     found = draws["mu"].diff(outputs).values[0, :, 0]
     assert_same_means(contrasts(found), contrasts(second - f), np.exp(log_weights))
+
+
+@pytest.mark.parametrize(
+    ("prior", "likelihood"),
+    [("adaptive", "quantile"), ("adaptive", "moving kinks"), ("relu", "quantile")],
+)
+def test_posterior_with_kinks(prior, likelihood):
+    statistics = _check_posterior(prior, likelihood, "all", 3000, glides=prior == "relu")
+    # Only the rounding of the kinks can refuse a block, about once in 10,000 at the very most.
+    assert statistics["accept_block"].mean() > 0.999
+
+
+@pytest.mark.filterwarnings("ignore:The density of 'mu' has no gradient", "ignore::RuntimeWarning")
+@pytest.mark.parametrize(("prior", "likelihood", "moves"), SAMPLERS, ids=str)
+def test_posterior(prior, likelihood, moves):
+    glides = PRIORS[prior].get("activation") != "constant" and (moves == "all" or "glide" in moves)
+    # A single move mixes slowly, so it needs more draws before its errors are near normal.
+    draws = 3000 if isinstance(moves, str) else 8000
+    # So does a tiny concentration, in which a chain can stay for a thousand draws.
+    _check_posterior(prior, likelihood, moves, draws * (1 + 3 * (prior == "sparse labels")), glides)
