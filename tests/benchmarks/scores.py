@@ -48,6 +48,16 @@ def _score_function(draws, truth):
     return found
 
 
+def _score_slopes(draws, truth):
+    """Return the error and the 90% band's width, over the true slope's size, and the coverage."""
+    interval, size = band(draws, 0.9), rmse(truth, 0)
+    return {
+        "rmse": rmse(draws.mean((0, 1)), truth) / size,
+        "width": float(np.mean(interval[1] - interval[0])) / size,
+        "coverage": coverage(interval, truth),
+    }
+
+
 def pool(results):
     """Score the (figures, arrays) of a fit's jobs together.
 
@@ -65,6 +75,8 @@ def pool(results):
     found |= found["mu"]
     if "mean" in first:
         found["mean"] = np.mean([one["mean"] for one in arrays], 0)
+    if "slope" in first:
+        found |= _score_slopes(np.concatenate([one["draws mu"] for one in arrays]), first["slope"])
     if "response" in first:
         found["rmse"] = rmse(found["mean"], first["response"])
     if "oracle" in first:

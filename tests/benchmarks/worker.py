@@ -11,6 +11,7 @@ DONE = "The job is done."
 WATCHED_ROWS = 300  # For R-hat, where no truth is known.
 POOLED_DRAWS = 200  # Of each chain, for the log-loss.
 TIMED_ROWS = 5000  # For the time of a prediction.
+SLOPE_STEP = 2e-4  # Of the range.
 _warmed_up = set()
 
 
@@ -46,6 +47,12 @@ def _functions(problem, fitted, has_truth):
             arrays["unseen"] = fitted.predict(problem.unseen)
         arrays["truth unseen"] = problem.unseen["f"].to_numpy()
     return arrays | {"mean": functions["mu"].mean((0, 1))}
+
+
+def _slopes(problem, fitted):
+    grid, step = problem.test, SLOPE_STEP * (problem.train["z"].max() - problem.train["z"].min())
+    above, below = (fitted.predict(grid.assign(z=grid["z"] + side * step)) for side in (1, -1))
+    return {"draws mu": (above - below) / (2 * step), "slope": grid["slope"].to_numpy()}
 
 
 def _whole_model(problem, job, timed):
@@ -90,6 +97,8 @@ def work(job, timed):
         if timed:
             rows = problem.test.sample(TIMED_ROWS, random_state=0)
             figures["predict"] = fitters.clock(lambda: fitted.predict(rows))[1]["seconds"]
+    elif "slope" in problem.test:
+        arrays = _slopes(problem, fitted)
     else:
         arrays = _functions(problem, fitted, "f" in problem.test and "quantile" not in options)
     if fitted.sigma is not None:

@@ -2,7 +2,19 @@
 
 from pathlib import Path
 
-from problems import curves, groups, jumps, latent, mixed, responses, shots, simulations, tables
+from problems import (
+    columns,
+    curves,
+    groups,
+    jumps,
+    latent,
+    mixed,
+    responses,
+    shots,
+    simulations,
+    slopes,
+    tables,
+)
 
 LOADERS = {
     "friedman": simulations.friedman,
@@ -10,6 +22,11 @@ LOADERS = {
     "shots": shots.shots,
     "groups": groups.groups,
     "curves": curves.curves,
+    "slopes": slopes.slopes,
+    "cycle": columns.cycle,
+    "linear": columns.linear,
+    "weak": columns.weak,
+    "noiseless": columns.noiseless,
     "tables": tables.tables,
     "hawks": responses.hawks,
     "bmi": responses.bmi,

@@ -63,7 +63,7 @@ def local_pair(folder, name):
     return None
 
 
-def local_baselines(folder, name, **keys):
+def local_baselines(folder, name, /, **keys):
     """Return the scores in the row of a local file that has these keys, if there is one."""
     if path := local_file(folder, name):
         for row in pd.read_csv(path).to_dict("records"):
