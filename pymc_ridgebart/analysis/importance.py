@@ -8,7 +8,7 @@ from pymc_ridgebart.analysis.rows import EncodedRows, find_rows, training_rows
 from pymc_ridgebart.analysis.trace import StoredForest, find_forest, leaf_ridges, read_draw
 from pymc_ridgebart.analysis.variation import variation_shares
 from pymc_ridgebart.forest.description import Description
-from pymc_ridgebart.forest.nodes import COLUMN, LEAF, SLOPES
+from pymc_ridgebart.forest.nodes import COLUMN, EMPTY, KIND, LEAF, SLOPES
 from pymc_ridgebart.inputs.aliases import TableLike, Trace
 
 
@@ -18,7 +18,7 @@ def _uses(description: Description, nodes: np.ndarray) -> tuple[np.ndarray, np.n
     rules = np.bincount(
         nodes[~is_leaf, COLUMN].astype(int), minlength=len(description.rule_columns)
     )
-    squares = leaf_ridges(description, nodes[is_leaf])[:, SLOPES:] ** 2
+    squares = leaf_ridges(description, nodes[is_leaf & (nodes[:, KIND] != EMPTY)])[:, SLOPES:] ** 2
     lengths = squares.sum(1, keepdims=True)
     return rules, (squares / np.where(lengths > 0, lengths, 1)).sum(0)
 
@@ -48,7 +48,7 @@ def variable_importance(
         ``rules``, ``ridges`` and ``variation``, as (chain, draw, column), with an output
         dimension before the columns for ``shape=(k, n)``.
         The columns are X's, then those only in Z, which have
-        rules under the adaptive prior. A ridge or a wave is divided among Z's columns in
+        rules under the adaptive prior. A ridge of any kind is divided among Z's columns in
         proportion to its squared slopes. Each share adds up to 1 over the columns, or to 0 in a
         draw with no rule, no slope or no variation.
 

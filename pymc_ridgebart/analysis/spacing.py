@@ -1,10 +1,9 @@
 """Distances along a column, which an adaptive forest measures both in its units and in ranks."""
 
 import numpy as np
-from scipy.optimize import brentq
 
 from pymc_ridgebart.forest.description import Column, Description
-from pymc_ridgebart.forest.ranks import to_ranks
+from pymc_ridgebart.forest.ranks import from_ranks, to_ranks
 
 # In half-ranges of the column: float32 rounding and curvature then each cost about four digits.
 _PAPER_STEP = 0.004
@@ -17,32 +16,24 @@ _PROBES, _CROWDED = 50, 0.1  # An even grid is poor if one of its gaps holds thi
 
 def rank_of(column: Column, values: np.ndarray) -> np.ndarray:
     """Return what rules read of a column's values: from -1 to 1 on the training range."""
-    return to_ranks((values - column.centre) / column.scale, column.knots, column.ranks)
+    return to_ranks((values - column.centre) / column.scale, column)
 
 
 def value_at(column: Column, rank: float) -> float:
     """Undo `rank_of`, stopping at the ends of the training range."""
-    scaled = float(np.clip(rank, -1, 1))
-    if column.knots and abs(scaled) < 1:
-        scaled = brentq(
-            lambda guess: to_ranks(np.array(guess), column.knots, column.ranks) - rank,
-            column.knots[0],
-            column.knots[-1],
-            xtol=1e-15,
-        )
-    return column.centre + column.scale * scaled
+    return column.centre + column.scale * float(from_ranks(np.clip(rank, -1, 1), column))
 
 
 def spread_over(column: Column, count: int) -> np.ndarray:
     """Return points across the training range without its wild values, closer where rows crowd."""
     low, high = column.bulk or (-1.0, 1.0)
     points = np.linspace(low, high, count)
-    ranks = to_ranks(np.linspace(low, high, _PROBES), column.knots, column.ranks)
+    ranks = to_ranks(np.linspace(low, high, _PROBES), column)
     if np.diff(ranks).max() > _CROWDED * np.ptp(ranks):
         # Half by rank and half by distance, so that the sparse end is drawn too.
-        knots = np.unique(np.clip([low, *column.knots, high], low, high))
+        knots = np.clip(from_ranks(np.linspace(-1, 1, _PROBES), column), low, high)
         fine = np.unique(np.linspace(knots[:-1], knots[1:], _PROBES))
-        way = to_ranks(fine, column.knots, column.ranks) / np.ptp(ranks) + fine / (high - low)
+        way = to_ranks(fine, column) / np.ptp(ranks) + fine / (high - low)
         points = np.interp(np.linspace(way[0], way[-1], count), way, fine)
     return column.centre + column.scale * points
 

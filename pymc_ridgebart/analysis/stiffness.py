@@ -16,7 +16,6 @@ from pymc_ridgebart.analysis.residuals import Residuals, find_residuals, without
 from pymc_ridgebart.analysis.trace import StoredForest, group
 from pymc_ridgebart.forest.description import Description
 from pymc_ridgebart.inputs.aliases import Trace
-from pymc_ridgebart.prior.adaptive import CONSTANTS
 
 _FALSE_ALARMS = 1e-4  # For all columns, groups and lengths of run together.
 _LEAST_SHARE = 0.05  # With enough rows any fit leaves some pattern.
@@ -138,8 +137,6 @@ def _verdict(
         if description.adaptive
         else "fit again with prior='adaptive'"
     )
-    if description.adaptive and len(description.z.columns) > CONSTANTS.most_wave_columns:
-        cure += "; for a cycle, pass period=, or keep only that column in Z"
     if mean_weight < _LIGHT_WEIGHT:
         cure = f"divide sample_weight by its mean, {mean_weight:.4g}, or else {cure}"
     return (

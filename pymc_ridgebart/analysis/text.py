@@ -22,6 +22,7 @@ from pymc_ridgebart.inputs.aliases import (
 )
 
 _MOST_LABELS = 6
+_FUNCTIONS = {nodes.WAVE: "cos", nodes.LINE: "", nodes.BEND: "bend"}
 
 
 def _signed(value: float, digits: int = 4) -> str:
@@ -70,8 +71,10 @@ class _Writer:
             turns = f"days({column.name} - {self._value(column, column.centre)}) / {days:g}"
         return Column(f"{'sin' if column.is_sine else 'cos'}(2 * pi * {turns})", "number")
 
-    def _ridge(self, ridge: np.ndarray, is_wave: bool) -> str:
+    def _ridge(self, ridge: np.ndarray, kind: int) -> str:
         description, outer = self.stored.description, self.scale * ridge[nodes.OUTER]
+        if kind == nodes.EMPTY:
+            return "0"
         if description.activation == "constant":
             return _signed(outer)
         terms = [f"{ridge[nodes.OFFSET]:.4g}"]
@@ -83,7 +86,7 @@ class _Writer:
             elif slope:
                 distance = f"days({column.name} - {self._value(column, column.centre)})"
                 terms.append(f"{_signed(slope / column.scale * SECONDS_PER_DAY)} * {distance}")
-        activation = "cos" if is_wave else description.activation
+        activation = _FUNCTIONS.get(kind, description.activation)
         outer *= math.sqrt(2) if activation == "cos" else 1
         return f"{_signed(outer)} * {activation}({' '.join(terms)})"
 
@@ -117,7 +120,7 @@ class _Writer:
         indent = "    " * int(node[nodes.DEPTH])
         if node[nodes.COLUMN] == nodes.LEAF:
             for ridge in leaf_ridges(description, node):
-                yield indent + self._ridge(ridge, node[nodes.KIND] == nodes.WAVE)
+                yield indent + self._ridge(ridge, int(node[nodes.KIND]))
             return
         column = description.rule_columns[int(node[nodes.COLUMN])]
         left, right, comment = levels, levels, ""
@@ -155,7 +158,8 @@ def tree_text(
 
     The function is its ``loc`` plus the leaf that a row reaches in each tree. A soft rule divides
     a row between its branches: half goes each way at the cut, and a comment gives the share that
-    takes the first branch at each end of the blend, or of the training range.
+    takes the first branch at each end of the blend, or of the training range. ``bend(u)`` is
+    ``max(u, 0)`` with its corner rounded off: between -0.7 and 0.7 it is ``(u + 0.7)**2 / 2.8``.
 
     Parameters
     ----------

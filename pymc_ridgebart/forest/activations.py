@@ -11,6 +11,8 @@ from pymc_ridgebart.compute.lanes import Vector, multiply_add, nearest, repeat, 
 
 ACTIVATIONS = ("relu", "cos", "tanh", "sigmoid", "constant")
 RELU, COS, TANH, SIGMOID, CONSTANT = range(len(ACTIVATIONS))
+IDENTITY, ROUNDED, ZERO = range(CONSTANT + 1, CONSTANT + 4)  # Of lines, bends and empty leaves.
+ROUNDING = 0.7  # A bend is a parabola within this distance of the ReLU's corner.
 
 
 @inline
@@ -40,17 +42,30 @@ def _tanh(value: Vector) -> Vector:
 
 
 @inline
+def _turned(value: Vector) -> Vector:
+    """Return a bend's slope, which rises evenly from 0 to 1."""
+    slope = multiply_add(value, 0.5 / ROUNDING, 0.5)
+    slope = where(slope > 0.0, slope, 0.0)
+    return where(slope < 1.0, slope, 1.0)
+
+
+@inline
 def activate(activation: int, value: Vector) -> Vector:
-    """Apply the activation with this position in `ACTIVATIONS`."""
+    """Apply the activation with this number."""
     if activation == RELU:
         return where(value > 0.0, value, 0.0)
+    if activation == ROUNDED:
+        slope = _turned(value)
+        return where(value > ROUNDING, value, slope * slope * ROUNDING)
+    if activation == IDENTITY:
+        return value
     if activation == COS:
         return _cosine(value)
     if activation == TANH:
         return _tanh(value)
     if activation == SIGMOID:
         return multiply_add(_tanh(value * 0.5), 0.5, 0.5)
-    return repeat(1.0)
+    return repeat(1.0 * (activation == CONSTANT))
 
 
 @inline
@@ -58,6 +73,10 @@ def derivative(activation: int, value: Vector) -> Vector:
     """Return the slope of an activation other than the constant."""
     if activation == RELU:
         return where(value > 0.0, repeat(1.0), 0.0)
+    if activation == ROUNDED:
+        return _turned(value)
+    if activation in (IDENTITY, ZERO):
+        return repeat(1.0 * (activation == IDENTITY))
     if activation == COS:
         return _cosine(value + math.pi / 2)
     width = 1.0 if activation == TANH else 0.5
@@ -68,4 +87,4 @@ def derivative(activation: int, value: Vector) -> Vector:
 @inline
 def mean_square_derivative(activation: int) -> float:
     """Return, roughly, the prior mean of the square of `derivative`."""
-    return (0.5, 1.0, 0.4, 0.04, 0.0)[activation]
+    return (0.5, 1.0, 0.4, 0.04, 0.0, 1.0, 0.4, 0.0)[activation]

@@ -10,13 +10,20 @@ from typing import Any
 import numpy as np
 
 from pymc_ridgebart.forest.activations import ACTIVATIONS
-from pymc_ridgebart.forest.nodes import PROBABILITIES, RIDGES, SIDES_PER_WORD, SLOPES
+from pymc_ridgebart.forest.nodes import (
+    N_RATES,
+    OUTER,
+    PROBABILITIES,
+    RIDGES,
+    SIDES_PER_WORD,
+    SLOPES,
+)
 
 COLUMN_KINDS = ("number", "label", "ordered", "date", "duration")
 # Fields that the JSON holds as base64 of these types.
-_PACKED = {"keys": "<u4", **dict.fromkeys(("levels", "knots", "ranks", "bulk"), "<f8")}
+_PACKED = {"keys": "<u4", **dict.fromkeys(("levels", "knots", "ranks", "warp", "bulk"), "<f8")}
 # Fields that the JSON leaves out at their defaults, as the first descriptions all do.
-_OPTIONAL = (*_PACKED, "zone", "period", "namesakes", "adaptive")
+_OPTIONAL = (*_PACKED, "zone", "period", "namesakes", "adaptive", "graded")
 
 
 @dataclass(frozen=True)
@@ -31,8 +38,11 @@ class Column:
         The codes of an ordered column's labels, in order. Its value is the position among them.
     zone
         The time zone of dates: "" if they had none, and None if that is not known.
+    warp
+        The centre and the scale of the map from scaled values to the ranks that rules read, unless
+        it is the identity.
     knots, ranks
-        The map from scaled values to the ranks that rules read, unless it is the identity.
+        That map in forests of format version 2.
     bulk
         The scaled range that ridges read as [-1, 1], if wild values lie beyond it.
     period
@@ -49,6 +59,7 @@ class Column:
     zone: str | None = field(default=None, compare=False)
     knots: tuple[float, ...] = ()
     ranks: tuple[float, ...] = ()
+    warp: tuple[float, ...] = ()
     bulk: tuple[float, ...] = ()
     period: float = 0.0
 
@@ -56,6 +67,7 @@ class Column:
         usable = math.isfinite(self.centre) and 0 < self.scale < math.inf
         usable &= self.kind != "ordered" or bool(self.levels)
         usable &= len(self.knots) == len(self.ranks) and len(self.bulk) in (0, 2)
+        usable &= not self.warp or (len(self.warp) == 2 and self.warp[1] > 0)
         usable &= 0 <= self.period < math.inf
         if self.kind not in COLUMN_KINDS or not usable:
             raise ValueError(f"column {self.name!r} has no usable kind, centre and scale")
@@ -142,6 +154,9 @@ class Description:
         Whether the function has a leading axis of outputs, even one of length 1.
     adaptive
         Whether numeric rules are soft and may read Z, and leaves may be waves.
+    graded
+        Whether a leaf's scale depends on its roughness, and lines and bends go on beyond Z's range.
+        It is so in every adaptive forest but those of format version 2.
     """
 
     activation: str
@@ -156,6 +171,7 @@ class Description:
     scale: tuple[float, ...] = (1.0,)
     stacked: bool = False
     adaptive: bool = False
+    graded: bool = False
 
     def __post_init__(self) -> None:
         sizes = (self.n_trees, self.n_ridges, len(self.x.columns), len(self.loc))
@@ -189,6 +205,11 @@ class Description:
         return self.n_ridges * (SLOPES + self.n_smooth) + self.rotate * self.n_smooth**2
 
     @cached_property
+    def outer_fields(self) -> np.ndarray:
+        """The fields of a leaf that hold outer weights."""
+        return RIDGES + OUTER + np.arange(self.n_ridges) * (SLOPES + self.n_smooth)
+
+    @cached_property
     def on_labels(self) -> np.ndarray:
         """By column: whether its rules are on labels."""
         return np.array([column.kind == "label" for column in self.rule_columns])
@@ -211,9 +232,15 @@ class Description:
         return RIDGES + max(self.leaf_length, int(self.rule_lengths.max()))
 
     @property
+    def level_field(self) -> int:
+        """Where the shared parameters hold the level, which the rates follow, or else 0."""
+        return self.graded * (PROBABILITIES + len(self.rule_columns))
+
+    @property
     def n_shared(self) -> int:
         """The length of a forest's vector of shared parameters."""
-        return PROBABILITIES + len(self.rule_columns) + 2 * self.adaptive + self.n_smooth
+        own = (1 + N_RATES) * self.graded + 2 * self.adaptive
+        return PROBABILITIES + len(self.rule_columns) + own + self.n_smooth
 
     @property
     def learns_shared(self) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 
 from pymc_ridgebart.compute.compiled import entry, inline, inner, plain
 from pymc_ridgebart.compute.lanes import aligned_zeros, load, multiply_add, store, widen
-from pymc_ridgebart.forest.activations import RELU, activate
+from pymc_ridgebart.forest.activations import RELU, ROUNDED, ZERO, activate
 from pymc_ridgebart.forest.description import Description
 from pymc_ridgebart.forest.nodes import OUTER, Forest
 from pymc_ridgebart.forest.ridges import (
@@ -68,7 +68,9 @@ def add_ridges(
         activation = ridges.indices[slot, ACTIVATION]
         if activation == RELU:  # So cheap that a branch on the activation, inside the loop, shows.
             _add_ridge(plain(RELU), ridges, slot, z, routes, values)
-        else:
+        elif activation == ROUNDED:
+            _add_ridge(plain(ROUNDED), ridges, slot, z, routes, values)
+        elif activation != ZERO:
             _add_ridge(activation, ridges, slot, z, routes, values)
 
 

@@ -21,16 +21,19 @@ SIDES = WIDTH = RIDGES
 SIDES_PER_WORD = 48  # Whole numbers of this many bits are exact in float64.
 OUTER, OFFSET, SLOPES = range(3)  # Fields of a ridge.
 MISSING_RIGHT, MISSING_LEFT, LABEL = range(3)  # Kinds of rule.
-ORDINARY, WAVE = range(2)  # Kinds of leaf: the forest's activation, or a cosine.
+# Kinds of leaf: the forest's activation, a cosine, no activation, a ReLU without its corner, or 0.
+ORDINARY, WAVE, LINE, BEND, EMPTY, N_LEAF_KINDS = range(6)
 LEAF = -1.0  # The COLUMN of a leaf.
 
 MAX_NODES = 255
 MAX_LEAVES = (MAX_NODES + 1) // 2
 
 # Fields of the vector of a forest's shared parameters. From PROBABILITIES on come one probability
-# per column that rules read; under the adaptive prior the shares of sharp rules and of waves; and
-# one inclusion probability per column of Z.
+# per column that rules read; under the adaptive prior the level and the rates of the leaves'
+# scales, and the shares of sharp rules and of waves; and one inclusion probability per column of Z.
 TAU_FACTOR, CONCENTRATION, PROBABILITIES = range(3)
+# The parts of a leaf's roughness, each of which has a rate.
+BY_RULE, BY_NARROWNESS, BY_LABEL, BY_BEND, BY_WAVE, BY_SPEED, N_RATES = range(7)
 
 
 class Forest(NamedTuple):

@@ -6,31 +6,40 @@ from functools import lru_cache
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
+from pymc_ridgebart.forest.description import Column
+
 Knots = tuple[float, ...]
-_MOST_KNOTS, _MOST_POINTS = 24, 1000
+_POINTS, _CENTRES = 101, 11
+_SCALES = 2.0 ** np.arange(-30, 2)
 # Following the ranks more closely than chance does would only roughen the function.
-_CHANCE, _LEAST_TOLERANCE, _MOST_TOLERANCE = 2.6, 0.03, 0.2
+_CHANCE, _CLEAR_GAIN = 1.0, 0.7
 
 
-def fit_ranks(scaled: np.ndarray) -> tuple[Knots, Knots]:
-    """Return knots and their ranks on [-1, 1], or none if the distinct values are evenly spread."""
+def _warped(
+    scaled: np.ndarray, centre: np.ndarray | float, scale: np.ndarray | float
+) -> np.ndarray:
+    low, high = np.arcsinh((-1 - centre) / scale), np.arcsinh((1 - centre) / scale)
+    return (2 * np.arcsinh((scaled - centre) / scale) - low - high) / (high - low)
+
+
+def fit_warp(scaled: np.ndarray) -> Knots:
+    """Return the `Column.warp` that spreads the distinct values most evenly, if one is needed."""
     values = np.unique(scaled[np.isfinite(scaled)])
     if len(values) < 3:
-        return (), ()
-    tolerance = np.clip(_CHANCE / math.sqrt(len(values)), _LEAST_TOLERANCE, _MOST_TOLERANCE)
-    ranks = np.linspace(-1, 1, len(values))
-    # Closer together in the tails, where the far values are.
-    levels = (1 - np.cos(np.linspace(0, math.pi, _MOST_POINTS))) / 2
-    kept = np.unique(np.round(levels * (len(values) - 1)).astype(int))
-    values, ranks, chosen = values[kept], ranks[kept], [0, len(kept) - 1]
-    while len(chosen) < _MOST_KNOTS:
-        errors = np.abs(PchipInterpolator(values[chosen], ranks[chosen])(values) - ranks)
-        if errors.max() <= tolerance:
-            break
-        chosen = sorted([*chosen, int(errors.argmax())])
-    if len(chosen) == 2:
-        return (), ()
-    return tuple(values[chosen].tolist()), tuple(ranks[chosen].tolist())
+        return ()
+    kept = np.unique(np.linspace(0, len(values) - 1, _POINTS).round().astype(int))
+    points, ranks = values[kept], np.linspace(-1, 1, len(values))[kept]
+    plain = math.sqrt(np.mean((points - ranks) ** 2))
+    if plain <= _CHANCE / math.sqrt(len(values)):
+        return ()
+    centres = points[np.linspace(0, len(points) - 1, _CENTRES).round().astype(int)]
+    warped = _warped(points, centres[:, None, None], _SCALES[:, None])
+    # Rounded, so that the same one of two equals wins in any units.
+    errors = np.sqrt(np.mean((warped - ranks) ** 2, -1)).round(9)
+    centre, scale = np.unravel_index(errors.argmin(), errors.shape)
+    if errors.min() > _CLEAR_GAIN * plain:
+        return ()
+    return float(centres[centre]), float(_SCALES[scale])
 
 
 @lru_cache(maxsize=1024)
@@ -39,10 +48,22 @@ def _curve(knots: Knots, ranks: Knots) -> tuple[PchipInterpolator, np.ndarray]:
     return curve, curve([knots[0], knots[-1]], 1)
 
 
-def to_ranks(scaled: np.ndarray, knots: Knots, ranks: Knots) -> np.ndarray:
-    """Apply the map. Beyond the knots it goes straight on, so its slope is continuous."""
-    if not knots:
+def to_ranks(scaled: np.ndarray, column: Column) -> np.ndarray:
+    """Apply a column's map. Its slope is continuous, beyond the training range too."""
+    if column.warp:
+        return _warped(scaled, *column.warp)
+    if not column.knots:
         return scaled
-    curve, slopes = _curve(knots, ranks)
-    inside = np.clip(scaled, knots[0], knots[-1])
+    curve, slopes = _curve(column.knots, column.ranks)
+    inside = np.clip(scaled, column.knots[0], column.knots[-1])
     return curve(inside) + (scaled - inside) * np.where(scaled < inside, *slopes)
+
+
+def from_ranks(ranks: np.ndarray, column: Column) -> np.ndarray:
+    """Undo `to_ranks`, for ranks from -1 to 1."""
+    low, high = -np.ones(np.shape(ranks)), np.ones(np.shape(ranks))
+    for _ in range(55 * bool(column.warp or column.knots)):  # Halving reaches the last digit.
+        middle = (low + high) / 2
+        is_below = to_ranks(middle, column) < ranks
+        low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
+    return np.where((np.abs(ranks) < 1) & (high - low < 1), high, ranks)

@@ -10,13 +10,23 @@ import numpy as np
 
 from pymc_ridgebart.compute.compiled import inline, inner
 from pymc_ridgebart.compute.lanes import Vector, load, multiply_add, repeat, store
-from pymc_ridgebart.forest.activations import ACTIVATIONS, COS
+from pymc_ridgebart.forest.activations import ACTIVATIONS, COS, IDENTITY, ROUNDED, ZERO
 from pymc_ridgebart.forest.description import Description
-from pymc_ridgebart.forest.nodes import KIND, OFFSET, OUTER, SLOPES, WAVE, is_leaf, ridge_start
+from pymc_ridgebart.forest.nodes import (
+    KIND,
+    OFFSET,
+    ORDINARY,
+    OUTER,
+    SLOPES,
+    WAVE,
+    is_leaf,
+    ridge_start,
+)
 from pymc_ridgebart.forest.routing import next_block
 from pymc_ridgebart.forest.rows import Rows
 
 NODE, N_ACTIVE, ACTIVATION = 0, 1, -1
+_BY_KIND = COS, IDENTITY, ROUNDED, ZERO  # From `WAVE` on.
 _HELD = 2
 _PADDING = 2  # Zero slopes after the last, which fill up a pair or a triple.
 
@@ -67,6 +77,7 @@ def list_leaf(leaf: np.ndarray, node: int, n_ridges: int, ridges: Ridges, slot: 
     """Write a leaf's ridges to ``ridges``, from ``slot`` on."""
     n_smooth = ridges.weights.shape[1] - SLOPES - _PADDING
     is_wave = leaf[KIND] == WAVE
+    activation = ridges.activation if leaf[KIND] == ORDINARY else _BY_KIND[int(leaf[KIND]) - WAVE]
     for ridge in range(n_ridges):
         source = leaf[ridge_start(n_smooth, ridge) :]
         weights, indices = ridges.weights[slot + ridge], ridges.indices[slot + ridge]
@@ -80,7 +91,7 @@ def list_leaf(leaf: np.ndarray, node: int, n_ridges: int, ridges: Ridges, slot: 
         weights[end] = weights[end + 1] = 0.0
         weights[OUTER], weights[OFFSET] = source[OUTER], source[OFFSET]
         indices[NODE], indices[N_ACTIVE] = node, end - SLOPES
-        indices[ACTIVATION] = COS if is_wave else ridges.activation
+        indices[ACTIVATION] = activation
 
 
 @inner

@@ -15,7 +15,7 @@ LOW, HIGH, WHOLE = range(3)
 N_KNOWN, N_UNSEEN, FIRST_KEY, LABEL_FIELDS = range(4)
 # Far enough out to mean "beyond every cut", near enough that a ridge stays finite in float32.
 _FARTHEST = 1e25
-_MARGIN = 1.0  # How far beyond the training range an adaptive forest's ridges run on.
+_MARGIN = 2.0  # How many half-ranges beyond the training range lines and bends run on.
 
 
 class Rows(NamedTuple):
@@ -53,10 +53,12 @@ def _scaled(values: np.ndarray, column: Column) -> np.ndarray:
     return np.clip((values - column.centre) / column.scale, -_FARTHEST, _FARTHEST)
 
 
-def _levelled(values: np.ndarray, column: Column) -> np.ndarray:
+def _levelled(values: np.ndarray, column: Column, graded: bool) -> np.ndarray:
     scaled, (centre, scale) = _scaled(values, column), column.ridge_frame
     inside = np.clip(scaled, -1, 1)
-    return (inside - centre) / scale + _MARGIN * np.tanh((scaled - inside) / (scale * _MARGIN))
+    beyond = (scaled - inside) / scale
+    beyond = beyond / np.sqrt(np.hypot(1, (beyond / _MARGIN) ** 2)) if graded else np.tanh(beyond)
+    return (inside - centre) / scale + beyond
 
 
 def _ridge_inputs(description: Description, z: np.ndarray) -> np.ndarray:
@@ -70,7 +72,7 @@ def _ridge_inputs(description: Description, z: np.ndarray) -> np.ndarray:
         plain[position] = np.clip((_scaled(values, column) - centre) / scale, -_FARTHEST, _FARTHEST)
     if not description.adaptive:
         return plain
-    levelled = np.array([_levelled(*pair) for pair in pairs], np.float32)
+    levelled = np.array([_levelled(*pair, description.graded) for pair in pairs], np.float32)
     return plain if np.array_equal(plain, levelled) else np.concatenate([levelled, plain])
 
 
@@ -92,7 +94,7 @@ def _inputs(description: Description, x: np.ndarray, z: np.ndarray) -> tuple[np.
             keys.append(unseen)
             first += len(unseen)
         else:
-            scaled = to_ranks(_scaled(values[position], column), column.knots, column.ranks)
+            scaled = to_ranks(_scaled(values[position], column), column)
             for_rules[position] = np.clip(scaled, -_FARTHEST, _FARTHEST)
     for_ridges = _ridge_inputs(description, z)
     return for_rules, for_ridges, np.concatenate([fields.ravel(), *keys], dtype=np.int64)

@@ -15,15 +15,15 @@ from pymc_ridgebart.forest.nodes import (
     LABEL,
     LEAF,
     MAX_NODES,
+    N_LEAF_KINDS,
     RIDGES,
-    WAVE,
     Forest,
     copy_values,
     depth_after_leaf,
     is_leaf,
 )
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 VERSION_UNIT = 2**32  # The first slot is version * VERSION_UNIT + the ring's offset.
 N_PROBES = 3
 HEADER_LENGTH = 2 + N_PROBES
@@ -109,7 +109,7 @@ def _read_nodes(
                 return -1
             code = slots[position]
             nodes[node, DEPTH] = depth
-            if code in (LEAF, LEAF - WAVE):
+            if LEAF - N_LEAF_KINDS < code <= LEAF and code == int(code):
                 nodes[node, COLUMN], nodes[node, KIND], length = LEAF, LEAF - code, leaf_length
                 open_nodes -= 1
                 depth = depth_after_leaf(nodes[starts[tree] : node + 1])
@@ -263,7 +263,7 @@ def unpack(
     # Every leaf starts with its code, which bounds their number.
     most_leaves = min(
         len(body) // (description.leaf_length + 1),
-        int(np.count_nonzero((body == LEAF) | (body == LEAF - WAVE))),
+        int(np.count_nonzero(np.isin(body, LEAF - np.arange(N_LEAF_KINDS)))),
     )
     if description.n_trees * description.n_outputs > most_leaves:
         raise _damaged("it is too short for its trees")

@@ -165,10 +165,10 @@ def RidgeBART(
         The response, used only to set `loc` and `scale`. Without it they are 0 and 1. Under the
         adaptive prior a few wild values set neither.
     prior : {"auto", "adaptive", "paper"}, default "auto"
-        "adaptive" has soft rules on the ranks of X and Z, learns its scale and its columns, and
-        has waves among its leaves if Z has one or two columns. "paper" is the ridgeBART paper's
-        prior. "auto" is adaptive, unless the call passes `activation`, `n_ridges`, `nu`, `lam`,
-        `per_axis_scale`, `rotate` or ``sparse=False``.
+        "adaptive" has soft rules on the ranks of X and Z, has lines, bends and waves as its
+        leaves, and learns its scale, its columns and how loud rough leaves are. "paper" is the
+        ridgeBART paper's prior. "auto" is adaptive, unless the call passes `activation`,
+        `n_ridges`, `nu`, `lam`, `per_axis_scale`, `rotate` or ``sparse=False``.
     m : int, default 50
         The number of trees.
     n_ridges : int, default 1
@@ -190,7 +190,8 @@ def RidgeBART(
         is always on the link's scale: apply the inverse link yourself.
     loc, scale : float or sequence of float, optional
         The prior centre of the function, and ``tau * sqrt(m * n_ridges)``, where tau is the
-        standard deviation of an outer weight. They override `y`. One per output is allowed.
+        standard deviation of an outer weight, or of a typical one under the adaptive prior. They
+        override `y`. One per output is allowed.
     categorical : column or list of columns, optional
         Names or positions of X's columns to treat as labels, beside its string, boolean and
         category columns.
@@ -272,6 +273,7 @@ def RidgeBART(
         scale=scales,
         stacked=bool(outputs),
         adaptive=adaptive,
+        graded=adaptive,
     )
     if isinstance(period, Mapping) and description.n_smooth:
         about = "period, which is about Z,"

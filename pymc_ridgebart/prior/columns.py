@@ -1,14 +1,15 @@
-"""What the adaptive prior reads from the training columns: their ranks and their wild values."""
+"""What the adaptive prior reads from the training columns: their ranks, gaps and wild values."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from pymc_ridgebart.forest.description import Column, Description, Schema
-from pymc_ridgebart.forest.ranks import fit_ranks
+from pymc_ridgebart.forest.ranks import fit_warp, to_ranks
 from pymc_ridgebart.prior import adaptive
 
 _TRIMMED, _FENCE = 0.025, 1.5
+_SAME = 1e-9  # Values within this share of their range differ by rounding alone.
 
 
 def without_wild_values(values: np.ndarray) -> np.ndarray:
@@ -20,13 +21,30 @@ def without_wild_values(values: np.ndarray) -> np.ndarray:
     return values[np.abs(values - np.clip(values, low, high)) <= _FENCE * (high - low)]
 
 
+def _typical_gap(values: np.ndarray) -> float:
+    """Return the median gap between distinct values: nothing finer can show in the data."""
+    gaps = np.diff(np.unique(values))
+    gaps = gaps[gaps > _SAME * gaps.sum()]
+    return float(np.median(gaps)) if len(gaps) and adaptive.CONSTANTS.gaps else 0.0
+
+
+def find_gaps(column: Column, values: np.ndarray) -> tuple[float, float]:
+    """Return the `_typical_gap` of an input of Z: as rules read it, and as ridges do."""
+    if column.period:  # A phase moves no further than its angle.
+        gap = _typical_gap(
+            2 * np.pi * np.mod(values - column.centre, column.period) / column.period
+        )
+        return gap, gap
+    scaled = (values - column.centre) / column.scale
+    return _typical_gap(to_ranks(scaled, column)), _typical_gap(scaled) / column.ridge_frame[1]
+
+
 def _adapt_column(column: Column, values: np.ndarray, in_ridges: bool) -> Column:
     if column.has_labels or column.period:
         return column
     scaled = (values - column.centre) / column.scale
     if adaptive.CONSTANTS.ranks:
-        knots, ranks = fit_ranks(scaled)
-        column = replace(column, knots=knots, ranks=ranks)
+        column = replace(column, warp=fit_warp(scaled))
     if in_ridges and len(usual := without_wild_values(scaled)) < len(scaled):
         column = replace(column, bulk=(float(usual.min()), float(usual.max())))
     return column

@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_ridgebart.compute.compiled import inline, inner, pasted, plain
-from pymc_ridgebart.forest.activations import COS
+from pymc_ridgebart.forest.activations import COS, IDENTITY
 from pymc_ridgebart.forest.nodes import (
+    EMPTY,
     KIND,
+    LINE,
     OFFSET,
-    ORDINARY,
     SLOPES,
     WAVE,
     copy_values,
@@ -28,7 +29,8 @@ class RidgePrior(NamedTuple):
     """The constants of the prior.
 
     ``axes_per_scale`` is 1, or all of Z's columns. A wave has a `nu` and a `lam` of its own, which
-    are 0 if there are no waves.
+    are 0 if there are no waves. Of the other leaves, ``line_share`` are lines, ``empty_share``
+    are empty, and the rest are of the ``curved_kind``.
     """
 
     activation: int
@@ -41,15 +43,21 @@ class RidgePrior(NamedTuple):
     sparse: bool
     wave_nu: float
     wave_lam: float
+    line_share: float
+    empty_share: float
+    curved_kind: int
 
 
 @inline
 def leaf_prior(prior: RidgePrior, leaf: np.ndarray) -> RidgePrior:
     """Return the prior of a leaf's ridges, given its kind."""
-    if leaf[KIND] != WAVE:
-        return prior
-    _, n_ridges, n_smooth, per_scale, _, _, rotate, sparse, nu, lam = prior
-    return RidgePrior(plain(COS), n_ridges, n_smooth, per_scale, nu, lam, rotate, sparse, nu, lam)
+    _, n_ridges, n_smooth, per_scale, nu, lam, rotate, sparse = prior[:8]
+    activation = plain(IDENTITY) if leaf[KIND] == LINE else prior.activation
+    if leaf[KIND] == WAVE:
+        activation, nu, lam = plain(COS), prior.wave_nu, prior.wave_lam
+    return RidgePrior(
+        activation, n_ridges, n_smooth, per_scale, nu, lam, rotate, sparse, *prior[8:]
+    )
 
 
 @inline
@@ -129,7 +137,11 @@ def draw_ridges(
 ) -> None:
     """Draw a leaf's kind and inner weights from the prior."""
     is_wave = prior.wave_nu > 0 and rng.random() < shared[wave_field(prior, shared)]
-    leaf[KIND] = WAVE if is_wave else ORDINARY
+    leaf[KIND] = WAVE if is_wave else prior.curved_kind
+    if prior.wave_nu > 0 and not is_wave:
+        remaining = rng.random() - prior.line_share
+        if remaining < prior.empty_share:
+            leaf[KIND] = LINE if remaining < 0 else EMPTY
     prior = leaf_prior(prior, leaf)
     for ridge in range(prior.n_ridges):
         start = ridge_start(prior.n_smooth, ridge)
@@ -231,7 +243,10 @@ def ridges_log_prior(prior: RidgePrior, shared: np.ndarray, leaf: np.ndarray) ->
     result = 0.0
     if prior.wave_nu > 0:
         share = shared[wave_field(prior, shared)]
-        result = math.log(share if leaf[KIND] == WAVE else 1 - share)
+        among = 1 - prior.line_share - prior.empty_share
+        if leaf[KIND] in (LINE, EMPTY):
+            among = prior.line_share if leaf[KIND] == LINE else prior.empty_share
+        result = math.log(share if leaf[KIND] == WAVE else (1 - share) * among)
     prior = leaf_prior(prior, leaf)
     chances = inclusion(prior, shared)
     for ridge in range(prior.n_ridges):

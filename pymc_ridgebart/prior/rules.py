@@ -14,6 +14,7 @@ from pymc_ridgebart.forest.nodes import (
     LABEL,
     MISSING_LEFT,
     MISSING_RIGHT,
+    N_RATES,
     PROBABILITIES,
     SIDES,
     SIDES_PER_WORD,
@@ -151,7 +152,7 @@ def split_chance(prior: RulePrior, shared: np.ndarray, tree: np.ndarray, node: i
 @inline
 def sharp_field(prior: RulePrior) -> int:
     """Return where the shared parameters hold the share of sharp rules."""
-    return PROBABILITIES + len(prior.n_labels)
+    return PROBABILITIES + len(prior.n_labels) + (1 + N_RATES) * (prior.soft_width > 0)
 
 
 @inline

@@ -11,9 +11,19 @@ from pymc_ridgebart.forest.ridges import empty_ridges
 from pymc_ridgebart.forest.routing import empty_routes
 from pymc_ridgebart.forest.rows import CHUNK_BLOCKS, LABEL_FIELDS, N_KNOWN, N_UNSEEN, Rows
 from pymc_ridgebart.prior.forest import ForestPrior
+from pymc_ridgebart.prior.scales import N_PARTS
 from pymc_ridgebart.sampler.decisions import N_OFFER_FIELDS
 from pymc_ridgebart.sampler.moves.catalogue import MOVES
-from pymc_ridgebart.sampler.state import PLAN, Backup, Candidates, Group, Memory, Pass, Trees
+from pymc_ridgebart.sampler.state import (
+    PLAN,
+    Backup,
+    Candidates,
+    Group,
+    Memory,
+    Pass,
+    Rescaling,
+    Trees,
+)
 from pymc_ridgebart.sampler.team import CLAIMS
 from pymc_ridgebart.sampler.update import MOST_OFFERS
 
@@ -33,6 +43,7 @@ def _trees(prior: ForestPrior, forest: Forest, tree_leaves: int) -> Trees:
         shared=forest.shared.copy() if description.learns_shared else prior.central_shared(),
         bold=np.zeros(description.n_shared),
         tally=np.zeros((2, description.n_shared)),
+        parts=np.zeros(N_PARTS),
         spare=np.array([spare_nodes, prior.packer.spare_slots(forest.nodes)]),
     )
 
@@ -57,11 +68,24 @@ def for_helper(work: Pass) -> Pass:
 def _group(n_trees: int, tree_leaves: int, n_candidates: int, n_vectors: int) -> Group:
     return Group(
         factor=aligned_zeros((n_vectors * LANES, n_vectors), np.float64),
+        scales=aligned_zeros((1, n_vectors), np.float64),
         narrowing=np.zeros(n_vectors * LANES),
         in_use=np.zeros(n_vectors * LANES, bool),
         leaf_slots=np.zeros((n_trees, tree_leaves), np.int64),
         local=np.zeros((n_candidates, n_candidates + 2)),
         triangle=np.zeros(tree_leaves * (tree_leaves + 3) // 2),
+    )
+
+
+def _rescaling(max_leaves: int, most_kept: int, n_slots: int) -> Rescaling:
+    n_vectors = most_kept // LANES + 1
+    return Rescaling(
+        roughness=np.zeros((max_leaves, N_PARTS)),
+        outer=np.zeros(max_leaves),
+        positions=np.zeros(n_slots, np.int64),
+        gram=aligned_zeros((most_kept, n_vectors), np.float64),
+        scales=aligned_zeros((2, n_vectors), np.float64),
+        factors=aligned_zeros((2, most_kept, n_vectors), np.float64),
     )
 
 
@@ -107,6 +131,7 @@ def allocate(
     labels = rows.labels[: len(rows.x) * LABEL_FIELDS].reshape(-1, LABEL_FIELDS)
     candidates = Candidates(
         leaves=np.zeros((n_candidates, description.node_width)),
+        scales=np.zeros(n_candidates),
         evidence=np.zeros(n_candidates),
         log_ratios=np.zeros(tree_leaves),
         offers=np.zeros((tree_leaves, N_OFFER_FIELDS), np.int64),
@@ -115,6 +140,7 @@ def allocate(
     )
     level, fit = aligned_zeros((n_blocks,), np.float64), sum_trees(description, forest, rows)
     group = _group(n_trees, tree_leaves, n_candidates, n_vectors)
-    return Memory(
-        trees, backup, work, candidates, group, level, fit, np.zeros((len(MOVES), 3), np.int64)
-    )
+    most_kept = min(group_size * tree_leaves, prior.max_leaves) if group_size > 1 else 1
+    rescaling = _rescaling(prior.max_leaves, most_kept, n_slots)
+    counts = np.zeros((len(MOVES), 3), np.int64)
+    return Memory(trees, backup, work, candidates, group, rescaling, level, fit, counts)

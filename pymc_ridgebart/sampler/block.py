@@ -7,15 +7,8 @@ import numpy as np
 from pymc_ridgebart.compute.compiled import entry, inner, pasted, plain, plain_flag
 from pymc_ridgebart.compute.lanes import load, narrow, store, total, widen
 from pymc_ridgebart.compute.randomness import Loan, borrow
-from pymc_ridgebart.forest.nodes import (
-    COLUMN,
-    LEAF,
-    OUTER,
-    RIDGES,
-    TAU_FACTOR,
-    copy_nodes,
-    copy_values,
-)
+from pymc_ridgebart.forest.nodes import OUTER, RIDGES, copy_nodes, copy_values, is_leaf
+from pymc_ridgebart.prior.scales import leaf_scale
 from pymc_ridgebart.sampler.attention import BUSY_UPDATES, draw_attention
 from pymc_ridgebart.sampler.group import draw_group_weights, open_group, own_evidence
 from pymc_ridgebart.sampler.moves.bold import embolden
@@ -23,6 +16,7 @@ from pymc_ridgebart.sampler.moves.catalogue import ALONE, BUSY, LABELS
 from pymc_ridgebart.sampler.moves.forces import Glide
 from pymc_ridgebart.sampler.moves.glide import run_glide
 from pymc_ridgebart.sampler.moves.labels import update_labels
+from pymc_ridgebart.sampler.moves.rates import update_rates
 from pymc_ridgebart.sampler.moves.shared import update_shared
 from pymc_ridgebart.sampler.state import (
     ADD_TO_FIT,
@@ -37,6 +31,8 @@ from pymc_ridgebart.sampler.team import run_pass
 from pymc_ridgebart.sampler.update import update_tree
 
 _LOSS, _LOSS_PER_LEAF = 200.0, 10.0
+# The steps on the rates in a sweep: between groups, and in one, where each costs a factorisation.
+_RATE_STEPS, _GROUP_RATE_STEPS = 16, 3
 
 
 @inner
@@ -68,23 +64,24 @@ def _update_run(
     members = visits[:n_trees]
     plan, together = work.plan[0], len(visits) > 1
     plan.is_joint, plan.attention = work.rows.is_soft or together, ALONE
-    tau = settings.tau * trees.shared[TAU_FACTOR]
     open_group(memory.group, work)
     # Several trees all join beforehand, and a single one in the pass of its own update.
     for turn in range(-len(members) * together, len(visits)):
         index, n_updates = visits[turn + len(members) * (turn < 0)], 1
         if turn > 0 and settings.learns_shared and rng.random() * n_trees < 1:
             update_shared(settings, trees, plain_flag(False), rng)
+        if turn > 0 and settings.scales.level_field and rng.random() * n_trees < 1:
+            update_rates(settings, memory, members, plain(_GROUP_RATE_STEPS), rng)
         if together and turn >= 0:
             n_leaves = (trees.sizes[index] + 1) // 2
-            evidence = own_evidence(memory.group, index, n_leaves, tau, work)
+            evidence = own_evidence(memory.group, index, n_leaves, work)
             plan.attention = draw_attention(evidence, rng)
             n_updates = BUSY_UPDATES if plan.attention == BUSY else 1
         for _ in range(n_updates):
             update_tree(settings, memory, index, turn < 0 or not together, turn >= 0, power, rng)
     narrowing = 0.0
     if work.plan[0].is_joint:
-        narrowing = draw_group_weights(memory.group, trees, members, tau, work, rng)
+        narrowing = draw_group_weights(memory.group, trees, members, settings.scales, work, rng)
     list_trees(trees, members, work)
     return narrowing
 
@@ -107,11 +104,15 @@ def _visit(
 @pasted
 def _largest_loss(settings: Settings, trees: Trees, visited: np.ndarray) -> float:
     """Return far more log likelihood than updates of these trees could give up for their prior."""
-    loss, tau = _LOSS + settings.rules.n_labels.sum(), settings.tau * trees.shared[TAU_FACTOR]
+    loss = _LOSS + settings.rules.n_labels.sum()
     for index in visited:
-        for node in trees.nodes[index, : trees.sizes[index]]:
-            if node[COLUMN] == LEAF:
-                loss += _LOSS_PER_LEAF + (node[RIDGES + OUTER] / tau) ** 2
+        tree = trees.nodes[index]
+        for node in range(trees.sizes[index]):
+            if is_leaf(tree, node):
+                scale = leaf_scale(
+                    settings.scales, trees.shared, tree, node, tree[node], trees.parts
+                )
+                loss += _LOSS_PER_LEAF + (tree[node, RIDGES + OUTER] / scale) ** 2
     return loss
 
 
@@ -132,7 +133,7 @@ def run_block(
     random. It is cut into ``n_runs`` even runs, and the trees of a run form a group.
     """
     rng = borrow(loan)
-    trees, backup, work, _, _, level, fit, _ = memory
+    trees, backup, work, _, _, _, level, fit, _ = memory
     n_trees = len(backup.sizes)
     visited = visits[:n_trees]
     _copy_trees(visited, trees, backup)
@@ -153,6 +154,8 @@ def run_block(
         # About once a sweep, and as likely after the last run as before the first.
         if settings.learns_shared and rng.random() * n_trees * n_runs < length:
             update_shared(settings, trees, plain_flag(True), rng)
+        if settings.scales.level_field and rng.random() * n_trees * n_runs < length:
+            update_rates(settings, memory, visits[:0], plain(_RATE_STEPS), rng)
         if run < n_runs:
             first, end = (
                 (run * length + rounding) // n_runs,
@@ -180,7 +183,7 @@ def glide_block(
 ) -> float:
     """Glide, and leave the trees' new sum in ``work.fit``. Return what `run_glide` does."""
     rng = borrow(loan)
-    trees, backup, work, _, _, level, _, _ = memory
+    trees, backup, work, _, _, _, level, _, _ = memory
     _copy_trees(trees.indices, trees, backup)
     for block in range(len(level)):
         store(work.pull, block, narrow(load(level, block)))

@@ -34,12 +34,10 @@ def list_members(candidates: Candidates, plan: Plan, with_proposal: bool) -> int
 
 
 @inner
-def _tree_evidence(
-    candidates: Candidates, group: Group, plan: Plan, with_proposal: bool, tau: float
-) -> float:
+def _tree_evidence(candidates: Candidates, group: Group, plan: Plan, with_proposal: bool) -> float:
     members = candidates.members[: list_members(candidates, plan, with_proposal)]
     if plan.is_joint:
-        evidence = joint_evidence(group, members, tau)
+        evidence = joint_evidence(group, members)
         return evidence + attention_log_chance(plan.attention, evidence)
     evidence = 0.0
     for candidate in members:
@@ -53,16 +51,13 @@ def _decide_leaf(
     tree: np.ndarray,
     leaf: int,
     accepted: bool,
-    tau: float,
     rng: np.random.Generator,
 ) -> None:
     candidates, plan, offer = memory.candidates, memory.work.plan[0], memory.candidates.offers[leaf]
     move, first, end = offer[MOVE], offer[FIRST], offer[END]
     for position in range(first - 1, end * plan.is_joint):
         offer[PICK] = position if position >= first else leaf
-        candidates.evidence[offer[PICK]] = _tree_evidence(
-            candidates, memory.group, plan, accepted, tau
-        )
+        candidates.evidence[offer[PICK]] = _tree_evidence(candidates, memory.group, plan, accepted)
     candidates.evidence[first] += candidates.log_ratios[leaf]
     offer[PICK] = choose_leaf(move, candidates.evidence, leaf, first, end, rng)
     memory.counts[move, TRIED] += 1
@@ -72,9 +67,7 @@ def _decide_leaf(
 
 
 @pasted
-def decide(
-    memory: Memory, tree: np.ndarray, log_ratio: float, tau: float, rng: np.random.Generator
-) -> bool:
+def decide(memory: Memory, tree: np.ndarray, log_ratio: float, rng: np.random.Generator) -> bool:
     """Decide each leaf's own move. Return whether the proposal, with this ratio, is accepted."""
     candidates, plan = memory.candidates, memory.work.plan[0]
     accepted, backwards = plain_flag(False), rng.random() < 0.5
@@ -82,9 +75,9 @@ def decide(
         leaf = plan.n_own - turn if backwards else turn
         if leaf < plan.n_own:
             if candidates.offers[leaf, MOVE] != NO_MOVE:
-                _decide_leaf(memory, tree, leaf, accepted, tau, rng)
+                _decide_leaf(memory, tree, leaf, accepted, rng)
         elif plan.new_end > 0:
-            gain = log_ratio + _tree_evidence(candidates, memory.group, plan, not accepted, tau)
-            gain -= _tree_evidence(candidates, memory.group, plan, accepted, tau)
+            gain = log_ratio + _tree_evidence(candidates, memory.group, plan, not accepted)
+            gain -= _tree_evidence(candidates, memory.group, plan, accepted)
             accepted = gain > -rng.standard_exponential()
     return bool(accepted)

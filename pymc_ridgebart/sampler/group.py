@@ -7,6 +7,7 @@ Each leaf's feature has a slot. The group keeps the Cholesky factor R of the out
 precision by slot, so that no column moves when leaves come and go: ``order`` says in which order
 its rows are triangular. Slot 0 is no leaf's, and its column holds inv(R') times the moments.
 A third of the leaves are zero at every row. They give their slots up, which keeps R small.
+Weights are in units of their prior's scale, so that the prior's precision is the identity.
 """
 
 import math
@@ -16,11 +17,12 @@ import numpy as np
 from pymc_ridgebart.compute.compiled import inline, inner, pasted, plain
 from pymc_ridgebart.compute.lanes import LANES, load, multiply_add, store, total
 from pymc_ridgebart.forest.nodes import OUTER, RIDGES, is_leaf
+from pymc_ridgebart.prior.scales import ScalePrior, leaf_scale
 from pymc_ridgebart.sampler.conjugate import log_evidence, lower_entry
 from pymc_ridgebart.sampler.passes import candidate_slot
 from pymc_ridgebart.sampler.state import Group, Pass, Trees
 
-_MOMENTS, _BLANK = 0, -1
+MOMENTS, BLANK = 0, -1
 # Products are summed in float32, so where the data outweigh the prior by more than this allows,
 # rounding could make the precision indefinite. Such a leaf's prior is narrowed while it is in the
 # group, and the block's acceptance undoes that.
@@ -28,13 +30,21 @@ _ROUNDING, _LEAST_PIVOT = 2e-6, 0.5
 
 
 @inline
-def _get(factor: np.ndarray, row: int, slot: int) -> float:
+def get_entry(factor: np.ndarray, row: int, slot: int) -> float:
+    """Read one number of a (row, vector, lane) matrix."""
     return factor[np.uint64(row), np.uint64(slot) // np.uint64(LANES), np.uint64(slot % LANES)]
 
 
 @inline
-def _set(factor: np.ndarray, row: int, slot: int, value: float) -> None:
+def set_entry(factor: np.ndarray, row: int, slot: int, value: float) -> None:
+    """Write one number of such a matrix."""
     factor[np.uint64(row), np.uint64(slot) // np.uint64(LANES), np.uint64(slot % LANES)] = value
+
+
+@inline
+def narrowing_for(square: float) -> float:
+    """Return the precision that is added to the prior of a leaf with this diagonal product."""
+    return max(_ROUNDING * square - 1, 0.0)
 
 
 @inline
@@ -60,7 +70,7 @@ def open_group(group: Group, work: Pass) -> None:
     for slot in range(plan.last_slot + 1):
         group.in_use[slot] = False
     plan.n_kept = plan.last_slot = 0
-    group.narrowing[_MOMENTS] = 0.0
+    group.narrowing[MOMENTS] = 0.0
 
 
 @pasted
@@ -89,7 +99,7 @@ def _take_out(factor: np.ndarray, slot: int, work: Pass) -> None:
     plan.n_kept -= 1
     for later in range(position, plan.n_kept):
         row = order[later] = order[later + 1]
-        pivot, spill = _get(factor, row, row), _get(factor, slot, row)
+        pivot, spill = get_entry(factor, row, row), get_entry(factor, slot, row)
         if spill == 0:
             continue
         inverse = 1 / math.sqrt(pivot * pivot + spill * spill)
@@ -102,38 +112,40 @@ def _take_out(factor: np.ndarray, slot: int, work: Pass) -> None:
 
 
 @inner
-def own_evidence(group: Group, index: int, n_leaves: int, tau: float, work: Pass) -> float:
+def own_evidence(group: Group, index: int, n_leaves: int, work: Pass) -> float:
     """Return a member's log marginal likelihood given the others, and put its leaves last."""
     slots, evidence = group.leaf_slots[index, :n_leaves], 0.0
     for slot in slots:
-        if slot != _BLANK:
+        if slot != BLANK:
             _take_out(group.factor, slot, work)
             work.plan[0].n_kept += 1
     for slot in slots:
-        if slot != _BLANK:
-            evidence += _get(group.factor, slot, _MOMENTS) ** 2 / 2
-            evidence -= math.log(_get(group.factor, slot, slot) * tau)
+        if slot != BLANK:
+            evidence += get_entry(group.factor, slot, MOMENTS) ** 2 / 2
+            evidence -= math.log(get_entry(group.factor, slot, slot))
     return evidence
 
 
 @pasted
-def _gather_rows(group: Group, power: float, tau: float, work: Pass) -> None:
+def _gather_rows(group: Group, power: float, scales: np.ndarray, work: Pass) -> None:
     """Put each new candidate's products, summed over the segments in order, in its row."""
     plan, factor = work.plan[0], group.factor
     for candidate in range(plan.first_new, plan.n_candidates):
-        row = work.slots[candidate]
+        set_entry(group.scales, 0, work.slots[candidate], scales[candidate])
+    for candidate in range(plan.first_new, plan.n_candidates):
+        row, scale = work.slots[candidate], scales[candidate]
         for vector in range(_n_vectors(work)):
             found = load(work.products, (0, candidate, vector))
             for segment in range(1, len(work.products)):
                 found = found + load(work.products, (segment, candidate, vector))
-            store(factor, (row, vector), found * power)
-        _set(factor, row, _MOMENTS, work.sums[0, candidate, 0])
-        square = work.sums[0, candidate, 1]
-        group.narrowing[row] = max(_ROUNDING * square - 1 / (tau * tau), 0.0)
-        _set(factor, row, row, square + group.narrowing[row])
+            store(factor, (row, vector), found * load(group.scales, (0, vector)) * (power * scale))
+        set_entry(factor, row, MOMENTS, work.sums[0, candidate, 0] * scale)
+        square = work.sums[0, candidate, 1] * scale * scale
+        group.narrowing[row] = narrowing_for(square)
+        set_entry(factor, row, row, square + group.narrowing[row])
         if candidate < plan.n_own:
-            outer = work.ridges.weights[candidate_slot(work, candidate), OUTER]
-            group.narrowing[_MOMENTS] += group.narrowing[row] * outer * outer / 2
+            outer = work.ridges.weights[candidate_slot(work, candidate), OUTER] / scale
+            group.narrowing[MOMENTS] += group.narrowing[row] * outer * outer / 2
 
 
 @pasted
@@ -142,11 +154,11 @@ def _eliminate(factor: np.ndarray, work: Pass) -> None:
     plan = work.plan[0]
     new = work.slots[plan.first_new : plan.n_candidates]
     for kept in work.order[: plan.n_kept]:
-        inverse = 1 / _get(factor, kept, kept)
+        inverse = 1 / get_entry(factor, kept, kept)
         for row in new:
-            _set(factor, kept, row, _get(factor, row, kept) * inverse)
+            set_entry(factor, kept, row, get_entry(factor, row, kept) * inverse)
         for row in new:
-            multiple = -_get(factor, kept, row)
+            multiple = -get_entry(factor, kept, row)
             for vector in range(_n_vectors(work) * (multiple != 0)):
                 value = multiply_add(
                     load(factor, (kept, vector)), multiple, load(factor, (row, vector))
@@ -155,55 +167,60 @@ def _eliminate(factor: np.ndarray, work: Pass) -> None:
 
 
 @pasted
-def _account_for_withdrawal(factor: np.ndarray, work: Pass) -> None:
+def _account_for_withdrawal(factor: np.ndarray, scales: np.ndarray, work: Pass) -> None:
     """Add a joining tree's leaves to the moments that were measured before they left the pull."""
     for own in range(work.plan[0].n_own):
-        slot, outer = work.slots[own], work.ridges.weights[candidate_slot(work, own), OUTER]
+        slot, outer = (
+            work.slots[own],
+            work.ridges.weights[candidate_slot(work, own), OUTER] / scales[own],
+        )
         for kept in work.order[: work.plan[0].n_kept]:
-            change = _get(factor, kept, slot) * outer
-            _set(factor, kept, _MOMENTS, _get(factor, kept, _MOMENTS) + change)
+            change = get_entry(factor, kept, slot) * outer
+            set_entry(factor, kept, MOMENTS, get_entry(factor, kept, MOMENTS) + change)
             for candidate in range(own, work.plan[0].n_candidates):
                 row = work.slots[candidate]
-                _set(
+                set_entry(
                     factor,
                     row,
-                    _MOMENTS,
-                    _get(factor, row, _MOMENTS) - change * _get(factor, kept, row),
+                    MOMENTS,
+                    get_entry(factor, row, MOMENTS) - change * get_entry(factor, kept, row),
                 )
         for earlier in work.slots[:own]:
-            change = _get(factor, slot, earlier) * outer
-            _set(factor, earlier, _MOMENTS, _get(factor, earlier, _MOMENTS) + change)
+            change = get_entry(factor, slot, earlier) * outer
+            set_entry(factor, earlier, MOMENTS, get_entry(factor, earlier, MOMENTS) + change)
 
 
 @inner
-def condition(group: Group, power: float, tau: float, work: Pass) -> None:
+def condition(group: Group, power: float, scales: np.ndarray, work: Pass) -> None:
     """Set ``group.local`` to the candidates' statistics given the group's other trees."""
     plan, factor, local, slots = work.plan[0], group.factor, group.local, work.slots
     for own in range(plan.first_new - 1, -1, -1):
-        if slots[own] != _BLANK:
+        if slots[own] != BLANK:
             _take_out(factor, slots[own], work)
-    _gather_rows(group, power, tau, work)
+    _gather_rows(group, power, scales, work)
     _eliminate(factor, work)
     if plan.first_new == 0:
-        _account_for_withdrawal(factor, work)
+        _account_for_withdrawal(factor, scales, work)
     for candidate in range(plan.n_candidates):
         for other in range(-1, candidate + 1):
-            column = slots[other] if other >= 0 else _MOMENTS
-            if _BLANK in (column, slots[candidate]):
+            column = slots[other] if other >= 0 else MOMENTS
+            if BLANK in (column, slots[candidate]):
                 value = 0.0
             elif candidate >= plan.first_new:
-                value = _get(factor, slots[candidate], column)
+                value = get_entry(factor, slots[candidate], column)
             else:
-                value = -1 / (tau * tau) if other == candidate else 0.0
+                value = -1.0 if other == candidate else 0.0
                 for row in slots[: plan.first_new]:
-                    if row != _BLANK:
-                        value += _get(factor, row, slots[candidate]) * _get(factor, row, column)
+                    if row != BLANK:
+                        value += get_entry(factor, row, slots[candidate]) * get_entry(
+                            factor, row, column
+                        )
             local[candidate, other + 1] = value
-        local[candidate, -1] = group.narrowing[slots[candidate]] * (slots[candidate] != _BLANK)
+        local[candidate, -1] = group.narrowing[slots[candidate]] * (slots[candidate] != BLANK)
 
 
 @inner
-def joint_evidence(group: Group, members: np.ndarray, tau: float) -> float:
+def joint_evidence(group: Group, members: np.ndarray) -> float:
     """Return the log marginal likelihood of some candidates as one tree, and keep their factor."""
     count = len(members)
     for position, candidate in enumerate(members):
@@ -211,38 +228,38 @@ def joint_evidence(group: Group, members: np.ndarray, tau: float) -> float:
         for earlier, other in enumerate(members[: position + 1]):
             product = group.local[max(candidate, other), min(candidate, other) + 1]
             group.triangle[lower_entry(count, position, earlier)] = product
-    evidence = log_evidence(group.triangle, count, tau, 0.0)
+    evidence = log_evidence(group.triangle, count, 1.0, 0.0)
     for position, candidate in enumerate(members):
         # Without rounding, no leaf would be left with less than its narrowed prior.
-        least = group.local[candidate, -1] + 1 / (tau * tau)
+        least = group.local[candidate, -1] + 1
         if not group.triangle[lower_entry(count, position, position)] ** 2 > _LEAST_PIVOT * least:
             return -math.inf
     return evidence
 
 
 @pasted
-def keep_members(group: Group, index: int, members: np.ndarray, tau: float, work: Pass) -> None:
+def keep_members(group: Group, index: int, members: np.ndarray, work: Pass) -> None:
     """Put a tree back into the group with these candidates as its leaves, and free the others."""
     plan, factor = work.plan[0], group.factor
-    if joint_evidence(group, members, tau) == -math.inf:
-        group.narrowing[_MOMENTS] = math.nan  # The factor has broken down: the block is undone.
+    if joint_evidence(group, members) == -math.inf:
+        group.narrowing[MOMENTS] = math.nan  # The factor has broken down: the block is undone.
     for candidate, slot in enumerate(work.slots[: plan.n_candidates]):
-        if slot != _BLANK:
+        if slot != BLANK:
             group.in_use[slot] = False
         if candidate >= plan.first_new and _is_blank(work, candidate):
-            work.slots[candidate] = _BLANK
+            work.slots[candidate] = BLANK
     for position, candidate in enumerate(members):
         row = group.leaf_slots[index, position] = work.slots[candidate]
-        if row == _BLANK:
+        if row == BLANK:
             continue
         group.in_use[row], work.order[plan.n_kept] = True, row
         plan.n_kept += 1
         _clear_row(factor, row, work)
-        _set(factor, row, _MOMENTS, group.triangle[position])
+        set_entry(factor, row, MOMENTS, group.triangle[position])
         for later in range(position, len(members)):
             column = work.slots[members[later]]
-            if column != _BLANK:
-                _set(
+            if column != BLANK:
+                set_entry(
                     factor, row, column, group.triangle[lower_entry(len(members), later, position)]
                 )
 
@@ -252,12 +269,12 @@ def draw_group_weights(
     group: Group,
     trees: Trees,
     indices: np.ndarray,
-    tau: float,
+    prior: ScalePrior,
     work: Pass,
     rng: np.random.Generator,
 ) -> float:
     """Draw all of the group's outer weights. Return the change in the narrowing's log density."""
-    factor, weights = group.factor, plain(_MOMENTS)  # That slot's row is free to hold them.
+    factor, weights = group.factor, plain(MOMENTS)  # That slot's row is free to hold them.
     _clear_row(factor, weights, work)
     for position in range(work.plan[0].n_kept - 1, -1, -1):
         row = work.order[position]
@@ -266,17 +283,17 @@ def draw_group_weights(
             known = multiply_add(
                 load(factor, (row, vector)), load(factor, (weights, vector)), known
             )
-        value = _get(factor, row, _MOMENTS) + rng.standard_normal() - total(known)
-        value /= _get(factor, row, row)
-        _set(factor, weights, row, value)
-        group.narrowing[_MOMENTS] -= group.narrowing[row] * value * value / 2
+        value = get_entry(factor, row, MOMENTS) + rng.standard_normal() - total(known)
+        value /= get_entry(factor, row, row)
+        set_entry(factor, weights, row, value)
+        group.narrowing[MOMENTS] -= group.narrowing[row] * value * value / 2
     for index in indices:
         tree, leaf = trees.nodes[index], 0
         for node in range(trees.sizes[index]):
             if is_leaf(tree, node):
                 slot = group.leaf_slots[index, leaf]
-                tree[node, RIDGES + OUTER] = (
-                    tau * rng.standard_normal() if slot == _BLANK else _get(factor, weights, slot)
-                )
+                value = rng.standard_normal() if slot == BLANK else get_entry(factor, weights, slot)
+                scale = leaf_scale(prior, trees.shared, tree, node, tree[node], trees.parts)
+                tree[node, RIDGES + OUTER] = value * scale
                 leaf += 1
-    return group.narrowing[_MOMENTS]
+    return group.narrowing[MOMENTS]

@@ -17,7 +17,7 @@ from pymc_ridgebart.compute.lanes import (
     to_bits,
     where,
 )
-from pymc_ridgebart.forest.activations import RELU, activate
+from pymc_ridgebart.forest.activations import RELU, ROUNDED, ZERO, activate
 from pymc_ridgebart.forest.evaluation import add_ridges, add_values, clear, tree_values
 from pymc_ridgebart.forest.nodes import OUTER, right_child
 from pymc_ridgebart.forest.ridges import ACTIVATION, NODE, line_value, prepare_line
@@ -145,8 +145,12 @@ def _measure_candidates(work: Pass, segment: int, start: int) -> None:
             work.sums[segment, candidate],
             start,
         )
-        if activation == RELU and n_ridges == 1:  # The default gets a loop without branches.
+        if activation == RELU and n_ridges == 1:  # The defaults get loops without branches.
             work.supports[place, feature] = _measure_leaf(plain(RELU), plain(1), *leaf)
+        elif activation == ZERO:
+            work.supports[place, feature] = 0
+        elif activation == ROUNDED:
+            work.supports[place, feature] = _measure_leaf(plain(ROUNDED), plain(1), *leaf)
         else:
             work.supports[place, feature] = _measure_leaf(activation, n_ridges, *leaf)
     if plan.is_joint:

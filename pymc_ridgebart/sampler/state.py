@@ -10,6 +10,7 @@ from pymc_ridgebart.forest.routing import Routes
 from pymc_ridgebart.forest.rows import Rows
 from pymc_ridgebart.prior.ridges import RidgePrior
 from pymc_ridgebart.prior.rules import RulePrior
+from pymc_ridgebart.prior.scales import ScalePrior
 from pymc_ridgebart.prior.shared import SharedPrior
 from pymc_ridgebart.sampler.moves.bold import Bold
 
@@ -51,6 +52,8 @@ class Trees(NamedTuple):
         The forest's shared parameters, and those of bold proposals.
     tally
         Working space: two rows of that length.
+    parts
+        Working space for a leaf's roughness.
     spare
         The nodes, and the stored slots, that the trees may still take.
     """
@@ -61,6 +64,7 @@ class Trees(NamedTuple):
     shared: np.ndarray
     bold: np.ndarray
     tally: np.ndarray
+    parts: np.ndarray
     spare: np.ndarray
 
 
@@ -137,8 +141,8 @@ class Candidates(NamedTuple):
     ----------
     leaves
         (candidate, field), laid out as nodes.
-    evidence
-        Each candidate's log marginal likelihood.
+    scales, evidence
+        Each candidate's prior standard deviation of an outer weight, and log marginal likelihood.
     log_ratios
         For each leaf of the tree: that of its move, without the marginal likelihoods.
     offers
@@ -151,6 +155,7 @@ class Candidates(NamedTuple):
     """
 
     leaves: np.ndarray
+    scales: np.ndarray
     evidence: np.ndarray
     log_ratios: np.ndarray
     offers: np.ndarray
@@ -165,6 +170,8 @@ class Group(NamedTuple):
     ----------
     factor
         (slot, vector, lane): their Cholesky factor.
+    scales
+        (1, vector, lane): by slot, the prior's scale, which is the unit of its weight.
     narrowing
         By slot, the precision added to a leaf's prior; and in slot 0, its energy at the start.
     in_use, leaf_slots
@@ -177,11 +184,36 @@ class Group(NamedTuple):
     """
 
     factor: np.ndarray
+    scales: np.ndarray
     narrowing: np.ndarray
     in_use: np.ndarray
     leaf_slots: np.ndarray
     local: np.ndarray
     triangle: np.ndarray
+
+
+class Rescaling(NamedTuple):
+    """Working space for trying other scales. Leaves are by position: first the group's, in order.
+
+    Attributes
+    ----------
+    roughness, outer
+        Each leaf's, and the outer weight of those outside the group.
+    positions
+        By slot.
+    gram
+        (position, vector, lane): the upper Gram triangle of the features as they are, and in the
+        column after it their moments.
+    scales, factors
+        Two layers, one of them for a proposal: the leaves' scales, and the factor that they give.
+    """
+
+    roughness: np.ndarray
+    outer: np.ndarray
+    positions: np.ndarray
+    gram: np.ndarray
+    scales: np.ndarray
+    factors: np.ndarray
 
 
 class Backup(NamedTuple):
@@ -209,6 +241,7 @@ class Memory(NamedTuple):
     work: Pass
     candidates: Candidates
     group: Group
+    rescaling: Rescaling
     level: np.ndarray
     fit: np.ndarray
     counts: np.ndarray
@@ -232,8 +265,8 @@ class Settings(NamedTuple):
     rules: RulePrior
     ridges: RidgePrior
     shared: SharedPrior
+    scales: ScalePrior
     learns_shared: bool
-    tau: float
     leaf_length: int
     rule_lengths: np.ndarray
     bold: Bold

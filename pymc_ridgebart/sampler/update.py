@@ -10,7 +10,6 @@ import numpy as np
 from pymc_ridgebart.compute.compiled import inline, pasted, plain
 from pymc_ridgebart.forest.nodes import (
     MAX_NODES,
-    TAU_FACTOR,
     copy_nodes,
     is_leaf,
     subtree_end,
@@ -19,6 +18,7 @@ from pymc_ridgebart.forest.ridges import NODE as RIDGE_NODE
 from pymc_ridgebart.forest.ridges import list_leaf
 from pymc_ridgebart.forest.storage import stored_length
 from pymc_ridgebart.prior.ridges import RidgePrior
+from pymc_ridgebart.prior.scales import leaf_scale
 from pymc_ridgebart.sampler.conjugate import ROUNDING, draw_outer_weights, log_evidence
 from pymc_ridgebart.sampler.decisions import END, FIRST, MOVE, NODE, PICK, decide, list_members
 from pymc_ridgebart.sampler.group import assign_slots, condition, keep_members
@@ -56,15 +56,31 @@ def _draw_move(chances: np.ndarray, first: int, end: int, rng: np.random.Generat
     return NO_MOVE
 
 
-@inline
+@pasted
+def _list_candidate(
+    settings: Settings,
+    memory: Memory,
+    tree: np.ndarray,
+    node: int,
+    leaf: np.ndarray,
+    candidate: int,
+) -> None:
+    work, trees = memory.work, memory.trees
+    list_leaf(leaf, node, settings.ridges.n_ridges, work.ridges, candidate_slot(work, candidate))
+    scale = leaf_scale(settings.scales, trees.shared, tree, node, leaf, trees.parts)
+    memory.candidates.scales[candidate] = scale
+
+
+@pasted
 def _list_leaves(
-    tree: np.ndarray, first: int, end: int, candidate: int, n_ridges: int, work: Pass
+    settings: Settings, memory: Memory, tree: np.ndarray, first: int, end: int, candidate: int
 ) -> int:
+    count = candidate
     for node in range(first, end):
         if is_leaf(tree, node):
-            list_leaf(tree[node], node, n_ridges, work.ridges, candidate_slot(work, candidate))
-            candidate += 1
-    return candidate
+            _list_candidate(settings, memory, tree, node, tree[node], count)
+            count += 1
+    return count
 
 
 @pasted
@@ -72,9 +88,9 @@ def _list_candidates(
     settings: Settings, memory: Memory, tree: np.ndarray, moves: bool, rng: np.random.Generator
 ) -> None:
     """List the tree's leaves, offers for those outside the site, and the proposal's leaves."""
-    work, candidates, prior = memory.work, memory.candidates, settings.ridges
+    work, candidates = memory.work, memory.candidates
     plan = work.plan[0]
-    count = plan.n_own = _list_leaves(tree, plain(0), len(tree), plain(0), prior.n_ridges, work)
+    count = plan.n_own = _list_leaves(settings, memory, tree, plain(0), len(tree), plain(0))
     for leaf in range(plan.n_own):
         node, offer = (
             work.ridges.indices[candidate_slot(work, leaf), RIDGE_NODE],
@@ -92,15 +108,15 @@ def _list_candidates(
         end = count + n_offered
         offer[MOVE], offer[FIRST], offer[END] = move, count, end
         for candidate in range(count, end):
-            slot = candidate_slot(work, candidate)
-            list_leaf(candidates.leaves[candidate], plain(node), prior.n_ridges, work.ridges, slot)
+            offered = candidates.leaves[candidate]
+            _list_candidate(settings, memory, tree, plain(node), offered, candidate)
         count = end
     plan.n_placed, proposal = count, memory.trees.nodes[-1]
-    plan.n_candidates = _list_leaves(proposal, plan.site, plan.new_end, count, prior.n_ridges, work)
+    plan.n_candidates = _list_leaves(settings, memory, proposal, plan.site, plan.new_end, count)
 
 
 @inline
-def _add_up_segments(work: Pass, tau: float, power: float, evidence: np.ndarray) -> None:
+def _add_up_segments(work: Pass, scales: np.ndarray, power: float, evidence: np.ndarray) -> None:
     plan, sums = work.plan[0], work.sums
     for candidate in range(plan.first_new, plan.n_candidates):
         for statistic in range(sums.shape[2]):
@@ -109,7 +125,9 @@ def _add_up_segments(work: Pass, tau: float, power: float, evidence: np.ndarray)
                 total += sums[segment, candidate, statistic]
             sums[0, candidate, statistic] = power * total
         if not plan.is_joint:
-            evidence[candidate] = log_evidence(sums[0, candidate], plan.n_ridges, tau, ROUNDING)
+            evidence[candidate] = log_evidence(
+                sums[0, candidate], plan.n_ridges, scales[candidate], ROUNDING
+            )
 
 
 @inline
@@ -170,18 +188,18 @@ def update_tree(
     _list_candidates(settings, memory, tree, moves, rng)
 
     plan.task, plan.tree, plan.size = MEASURE_LEAVES, index, len(tree)
-    plan.first_new, tau = 0 if joins else plan.n_own, settings.tau * trees.shared[TAU_FACTOR]
+    plan.first_new = 0 if joins else plan.n_own
     if plan.first_new == plan.n_candidates:
         return
     if plan.is_joint:
         assign_slots(memory.group, index, work)
     run_pass(work)
     plan.n_listed = 0
-    _add_up_segments(work, tau, power, candidates.evidence)
+    _add_up_segments(work, candidates.scales, power, candidates.evidence)
     if plan.is_joint:
-        condition(memory.group, power, tau, work)
+        condition(memory.group, power, candidates.scales, work)
 
-    accepted = decide(memory, tree, log_ratio, tau, rng)
+    accepted = decide(memory, tree, log_ratio, rng)
     members = candidates.members[: list_members(candidates, plan, accepted)]
     if accepted:
         counts[move, ACCEPTED] += 1
@@ -189,7 +207,7 @@ def update_tree(
         trees.spare[0] -= added[0]
         trees.spare[1] -= added[1]
     if plan.is_joint:
-        keep_members(memory.group, index, members, tau, work)
+        keep_members(memory.group, index, members, work)
     else:
         tree = trees.nodes[index, : trees.sizes[index]]
         _draw_leaf_weights(settings.ridges, tree, members, work, rng)

@@ -14,6 +14,7 @@ from pymc_ridgebart.analysis.trace import find_forest, read_draw
 from pymc_ridgebart.forest import nodes
 from pymc_ridgebart.forest.ranks import to_ranks
 from tests.support.fits import sample
+from tests.support.oracle import ACTIVATIONS, LEAF_CODES
 
 _rng = np.random.default_rng(0)
 TABLE = pd.DataFrame(
@@ -62,11 +63,10 @@ def _walk(about, remaining, table):
             low, high = column.bulk or (-1, 1)
             scaled = (table[column.name].to_numpy() - column.centre) / column.scale
             line = line + slope * (2 * (scaled - low) / (high - low) - 1)
-        is_wave = node[nodes.KIND] == nodes.WAVE
-        return outer * (np.sqrt(2) * np.cos(line) if is_wave else np.maximum(line, 0))
+        return outer * ACTIVATIONS[LEAF_CODES[nodes.LEAF - node[nodes.KIND]]](line)
     column = about.rule_columns[int(node[nodes.COLUMN])]
     scaled = (table[column.name].to_numpy() - column.centre) / column.scale
-    ranks = to_ranks(scaled, column.knots, column.ranks)
+    ranks = to_ranks(scaled, column)
     left = _smoothstep(0.5 + (node[nodes.CUT] - ranks) / (2 * node[nodes.WIDTH]))
     return left * _walk(about, remaining, table) + (1 - left) * _walk(about, remaining, table)
 
@@ -99,7 +99,7 @@ def test_the_derivative_is_the_whole_slope(idata, column):
     found = pmr.derivative(idata, along=column, rows=3, grid=values)[0, :, 0]
     expected = _slope(idata, column, values)
     errors = abs(found - expected) / np.sqrt((expected**2).mean(0))
-    assert np.quantile(errors, 0.95) < 0.01  # A step may straddle the kink of a ridge.
+    assert np.quantile(errors, 0.95) < 0.01
 
 
 def test_the_derivative_follows_the_fastest_waves():
@@ -135,13 +135,12 @@ def _read_text(lines, about):
     line, table = next(lines).strip(), TABLE[:-1]
     pattern = r"if (\w+) <= (\S+)(?: or missing)?:  # soft: (\d+)% at (\S+), (\d+)% at (\S+)"
     if not (rule := re.fullmatch(pattern, line)):
-        return eval(line, {"cos": np.cos, "relu": lambda value: np.maximum(value, 0), **table})
+        return eval(line, {"cos": np.cos, "bend": ACTIVATIONS["bend"], **table})
     column = next(column for column in about.rule_columns if column.name == rule[1])
     cut, first, last, *ranks = to_ranks(
         (np.r_[float(rule[2]), float(rule[4]), float(rule[6]), table[rule[1]]] - column.centre)
         / column.scale,
-        column.knots,
-        column.ranks,
+        column,
     )
     node = next(about.rules)
     width = node[nodes.WIDTH]

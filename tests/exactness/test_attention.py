@@ -20,7 +20,7 @@ def test_the_evidence_of_two_stumps_has_its_posterior():
 
     def evidence(forest):
         features = leaf_features(prior.description, forest, rows).T.astype(float)
-        return oracle.log_evidence(features, target, weight, prior.tau)
+        return oracle.log_evidence(features, target, weight, prior.leaf_scales(forest))
 
     reference = np.array([evidence(prior.draw_forest(rng)) for _ in range(20_000)])
     chain, found = chain_for(z, z, prior, rng, group_size=2, moves=["regrow"]), []

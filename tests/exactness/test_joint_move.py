@@ -134,8 +134,8 @@ def _no_jacobian(monkeypatch):
 
 
 def _half_the_prior(monkeypatch):
-    precision = Line.precision.fget
-    monkeypatch.setattr(Line, "precision", property(lambda line: precision(line) / 2))
+    precisions = Line.precisions.fget
+    monkeypatch.setattr(Line, "precisions", property(lambda line: precisions(line) / 2))
 
 
 @pytest.mark.parametrize(

@@ -92,7 +92,7 @@ def _compare(draws, prior):
 
 def test_the_adaptive_cases_read_ranks():
     about = stored_description(_model("adaptive"))
-    assert any("knots" in column for column in about["x"]["columns"])
+    assert any("warp" in column for column in about["x"]["columns"])
 
 
 @pytest.mark.parametrize("prior", PRIORS)

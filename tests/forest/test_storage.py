@@ -98,7 +98,7 @@ def test_common_accidents_are_refused(damage):
 def test_newer_format_is_refused(seed, ahead):
     vector = _vector(seed)
     vector[0] += ahead * VERSION_UNIT
-    with pytest.raises(ForestFormatError, match=f"version {2 + ahead}.*Upgrade"):
+    with pytest.raises(ForestFormatError, match=f"version {3 + ahead}.*Upgrade"):
         unpack(vector)
 
 

@@ -1,6 +1,6 @@
-"""Traces in format version 1, as release 0.1 wrote them, under today's default options.
+"""Traces in earlier formats, as their releases wrote them, under today's default options.
 
-The `predictions` group of release_0_1_labels.nc holds what that release computed at the new rows.
+The `predictions` group of a fixture holds what its release computed at the new rows.
 """
 
 from pathlib import Path
@@ -15,7 +15,7 @@ from matplotlib import pyplot
 
 import pymc_ridgebart as pmr
 from pymc_ridgebart.forest.storage import FORMAT_VERSION, format_version
-from tests.support import schools
+from tests.support import doses, schools
 from tests.support.fits import normal_model, rmse, sample, small_table
 
 pytestmark = pytest.mark.pymc
@@ -58,8 +58,12 @@ def test_posterior_predictive_values_are_the_same(saved):
     assert found["y"].shape == found["mu"].shape
 
 
-@pytest.fixture(scope="module", params=["labels", "small"])
+@pytest.fixture(scope="module", params=["labels", "small", "doses"])
 def run(request, saved):
+    if request.param == "doses":
+        x, z, _ = doses.training_rows()
+        idata = az.from_netcdf(FIXTURES / "doses_2.nc")
+        return SimpleNamespace(x=x, z=z, idata=idata, model=doses.default_model())
     if request.param == "labels":
         x, z, y = schools.training_rows()
         return SimpleNamespace(x=x, z=z, idata=saved, model=schools.default_model(x, z, y))
@@ -86,6 +90,27 @@ def test_a_run_goes_on(run, cores):
     # Two draws of the posterior are this far apart, and a flat function two to four times as far.
     between_chains = rmse(*stored[:, -1])
     assert rmse(first, stored[:, -1]) < 1.5 * between_chains
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_adaptive_traces_predict_the_same_beyond_their_range(version):
+    idata = az.from_netcdf(FIXTURES / f"doses_{version}.nc")
+    assert format_version(idata.posterior["mu_forest"].values[0, 0]) == version
+    found = pmr.predict(idata, *doses.new_rows())
+    # The last row's waves have phases in the thousands, of which float32 holds four decimals.
+    np.testing.assert_allclose(found, idata.predictions["predict"], atol=100 * ROUNDING)
+    np.testing.assert_allclose(
+        found[..., :-1], idata.predictions["predict"][..., :-1], atol=ROUNDING
+    )
+
+
+def test_a_start_from_version_2_keeps_nearly_all_of_the_function():
+    idata, model = az.from_netcdf(FIXTURES / "doses_2.nc"), doses.default_model()
+    model.set_initval(model["mu_forest"], idata.posterior["mu_forest"].values[0, -1])
+    value = model.initial_point()[model.rvs_to_values[model["mu_forest"]].name]
+    stored = idata.posterior["mu"].values[0, -1]
+    assert format_version(value) == FORMAT_VERSION
+    assert rmse(value[-len(stored) :], stored) < 0.3 * stored.std()
 
 
 def test_labels_keep_the_sides_that_their_coins_gave(saved):

@@ -6,7 +6,9 @@ import pytest
 from scipy import linalg, stats
 
 import pymc_ridgebart as pmr
-from pymc_ridgebart.forest.nodes import TAU_FACTOR
+from pymc_ridgebart.forest.evaluation import leaf_features
+from pymc_ridgebart.forest.nodes import COLUMN, LEAF, N_RATES
+from pymc_ridgebart.forest.rows import prepare_rows
 from pymc_ridgebart.sampler.group import _ROUNDING
 from tests.support import oracle
 from tests.support.kernel import chain_for, problem
@@ -18,10 +20,14 @@ MOVES = ["inherit", "change", "rule", "shift", "regrow", "nudge", "redraw", "par
 class Problem:
     """A chain of six trees, under a stand-in whose weights are about ``strength``."""
 
-    def __init__(self, n_rows, strength=1.0, group_size=6, **options):
-        # A scale that is given is kept, so tau is the same throughout a block.
+    def __init__(self, n_rows, strength=1.0, group_size=6, holds_rates=True, **options):
         self.x, self.z, self.prior, self.rng = problem(n_rows, "adaptive", m=6, scale=1, **options)
         self.chain = chain_for(self.x, self.z, self.prior, self.rng, group_size, moves=MOVES)
+        if holds_rates:  # As the scale is given too, leaves then keep theirs throughout a block.
+            scales, shared = self.prior.scales, self.chain.forest().shared
+            rates = shared[scales.level_field + 1 :][:N_RATES].copy()
+            scales = scales._replace(means=rates, spreads=np.full(N_RATES, 1e-12))
+            self.chain.settings = self.chain.settings._replace(scales=scales)
         self.target = self.rng.normal(np.sin(self.z[:, 1]) * np.isnan(self.x[:, 0]), 0.3)
         self.weight = strength * self.rng.integers(1, 9, n_rows) / 4
         self.chain.set_likelihood(self.target, np.zeros(n_rows), self.weight)
@@ -30,9 +36,11 @@ class Problem:
         return self.rng.random((2, 6)).argsort().ravel()[:count]
 
     def leaves(self, visits):
-        """Return the visited trees' features and outer weights, and the other trees' residual."""
+        """Return the visited trees' features and outer weights, and the other trees' residual.
+
+        The weights are in units of their prior's scale.
+        """
         forest = self.chain.forest()
-        assert forest.shared[TAU_FACTOR] == 1
         about, (trees,) = oracle.read(self.prior.pack([forest], 0.0))
         pairs = [
             pair
@@ -41,22 +49,53 @@ class Problem:
         ]
         features = np.hstack([feature for _, feature in pairs])
         outer = np.hstack([leaf["outer"] for leaf, _ in pairs])
-        return features, outer, self.target - self.chain.values + features @ outer
+        by_tree = np.split(
+            np.c_[self.prior.leaf_scales(forest), forest.nodes[:, COLUMN]], forest.starts[1:-1]
+        )
+        scales, columns = np.concatenate([by_tree[index] for index in set(visits)]).T
+        scales = scales[columns == LEAF]
+        return features * scales, outer / scales, self.target - self.chain.values + features @ outer
 
 
 @pytest.mark.parametrize("count", [1, 4, 12])
 def test_evidence_matches_the_oracle(count):
     case = Problem(90)
-    chain, tau = case.chain, case.prior.tau
+    chain = case.chain
     for power in case.rng.uniform(0.3, 1, 20):
         chain.propose(visits := case.visits(count), case.rng, power)
         chain.accept()
         features, _, residual = case.leaves(visits)
         slots = chain._work.order[: chain._work.plan["n_kept"][0]]
         factor = chain._memory.group.factor.reshape(len(chain._memory.group.factor), -1)
-        found = np.sum(factor[slots, 0] ** 2 / 2 - np.log(factor[slots, slots] * tau))
-        expected = oracle.log_evidence(features, residual, power * case.weight, tau)
+        found = np.sum(factor[slots, 0] ** 2 / 2 - np.log(factor[slots, slots]))
+        expected = oracle.log_evidence(features, residual, power * case.weight, 1.0)
         assert found == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize("strength", [1.0, 2.0**21])
+def test_the_factor_follows_the_rates(strength):
+    case = Problem(90, strength, holds_rates=False, activation="tanh")
+    chain, levels = case.chain, set()
+    group = chain._memory.group
+    for _ in range(20):
+        chain.propose(case.visits(12), case.rng)
+        chain.accept()
+        forest = chain.forest()
+        levels.add(forest.shared[case.prior.scales.level_field])
+        sizes = (np.diff(forest.starts) + 1) // 2
+        slots = np.concatenate(
+            [own[:size] for own, size in zip(group.leaf_slots, sizes, strict=True)]
+        )
+        rows = prepare_rows(case.prior.description, case.x, case.z)
+        features = leaf_features(case.prior.description, forest, rows)[slots > 0, :90]
+        slots = slots[slots > 0]
+        features = group.scales.ravel()[slots, None] * features
+        expected = (features * case.weight) @ features.T
+        expected += np.diag(np.maximum(_ROUNDING * expected.diagonal(), 1))
+        factor = group.factor.reshape(len(group.factor), -1)[np.ix_(slots, slots)]
+        sizes = np.sqrt(np.outer(expected.diagonal(), expected.diagonal()))
+        np.testing.assert_allclose(factor.T @ factor / sizes, expected / sizes, atol=1e-6)
+    assert len(levels) > 10
 
 
 @pytest.mark.parametrize(("n_rows", "count"), [(90, 1), (90, 12), (4200, 4)])
@@ -67,7 +106,7 @@ def test_outer_weights_are_drawn_from_their_conditional(n_rows, count):
         case.chain.accept()
         features, outer, residual = case.leaves(visits)
         weighted = features.T * case.weight
-        precision = weighted @ features + np.eye(len(outer)) / case.prior.tau**2
+        precision = weighted @ features + np.eye(len(outer))
         mean = np.linalg.solve(precision, weighted @ residual)
         whitened.extend(linalg.cholesky(precision) @ (outer - mean))
     assert stats.kstest(whitened, "norm").pvalue > 1e-4
@@ -80,7 +119,7 @@ def test_the_cost_of_a_block_includes_the_narrowing(count):
 
     def log_densities(visits):
         features, outer, _ = case.leaves(visits)
-        added = np.maximum(_ROUNDING * case.weight @ features**2 - case.prior.tau**-2, 0)
+        added = np.maximum(_ROUNDING * case.weight @ features**2 - 1, 0)
         squares = (case.target - case.chain.values) ** 2
         return np.array([case.weight @ squares, added @ outer**2]) / -2
 

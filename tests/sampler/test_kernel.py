@@ -39,8 +39,8 @@ def test_evaluation_matches_the_oracle(activation, n_ridges):
 def test_adaptive_evaluation_matches_the_oracle(options):
     x, z, prior, rng = problem(300, prior="adaptive", m=20, sparse=False, scale=2, **options)
     about = prior.description
-    assert about.x.columns[0].knots
-    assert about.z.columns[0].knots
+    assert about.x.columns[0].warp
+    assert about.z.columns[0].warp
     assert about.z.columns[0].bulk
     beyond = rng.normal(6, 6, z.shape)
     for new_x, new_z in ((x, z), (x * [4, 4, 1], beyond)):
@@ -52,7 +52,7 @@ def test_adaptive_evaluation_matches_the_oracle(options):
             expected = oracle.evaluate(prior.pack([forest], 0.9), new_x, new_z)
             # A wave's argument reaches hundreds, and float32 holds seven digits of it.
             np.testing.assert_allclose(found, expected, atol=5e-4)
-        assert (WAVE in kinds) == (about.n_smooth > 0)
+        assert len(kinds) == (4 if about.n_smooth else 1)
 
 
 @pytest.mark.parametrize("n_ridges", [1, 3])
@@ -69,7 +69,7 @@ def test_marginal_likelihood_matches_the_oracle(activation, n_ridges):
     ridges = leaf[RIDGES:].reshape(n_ridges, -1)
     scaled = ((2 * z - z.min(0) - z.max(0)) / np.ptp(z, axis=0))[:, : ridges.shape[1] - 2]
     features = oracle.ACTIVATIONS[activation](scaled @ ridges[:, 2:].T + ridges[:, 1])
-    expected = oracle.log_evidence(features, target, weight, prior.tau)
+    expected = oracle.log_evidence(features, target, weight, prior.scales.tau)
     assert chain._memory.candidates.evidence[0] == pytest.approx(expected, abs=1e-4)
 
 

@@ -1,14 +1,10 @@
 """Chains of the compiled sampler, without a step method around them."""
 
-from dataclasses import replace
-from unittest import mock
-
 import numpy as np
 import pymc as pm
 
 import pymc_ridgebart as pmr
 from pymc_ridgebart.forest.rows import arrange_rows
-from pymc_ridgebart.prior import adaptive
 from pymc_ridgebart.sampler.chain import ForestChain
 from pymc_ridgebart.sampler.moves.catalogue import checked_moves, move_chances
 
@@ -21,9 +17,7 @@ def problem(n_rows, prior="paper", **options):
     z = rng.uniform(3, 9, (n_rows, 3))
     if prior == "adaptive":
         z[0, 0] = 25  # A wild value, so that this column has ranks and a bulk.
-    # Waves too must be tested with more slopes than a row loop holds.
-    constants = replace(adaptive.CONSTANTS, most_wave_columns=3)
-    with pm.Model() as model, mock.patch.object(adaptive, "CONSTANTS", constants):
+    with pm.Model() as model:
         pmr.RidgeBART("mu", x, z, prior=prior, categorical=[2], **options)
     return x, z, model["mu_forest"].owner.op.prior, rng
 

@@ -9,7 +9,11 @@ import xarray as xr
 from pymc_ridgebart.forest import nodes as fields
 from pymc_ridgebart.forest.storage import unpack
 from tests.support.prior_sampler import (
+    KINDS,
+    RATES,
     leaf_summaries,
+    loudness_summaries,
+    rate_summaries,
     root_summaries,
     rule_summaries,
     share_summaries,
@@ -51,7 +55,17 @@ def summarise_forests(vectors):
         )
         found |= shared_summaries(*shared[:, :2].T, probabilities, inclusion)
     if about.adaptive:
-        sharp_share, wave_share = shared[:, 2 + n_columns : 4 + n_columns].T
+        level, *rates, sharp_share, wave_share = shared[
+            :, 2 + n_columns : about.n_shared - about.n_smooth
+        ].T
+        rates = dict(zip(RATES, rates, strict=True))
+        found |= rate_summaries(rates, level)
+        on_leaves |= loudness_summaries(
+            np.array(KINDS)[nodes[is_leaf, fields.KIND].astype(int)],
+            ridges[:, 0, 0],
+            nodes[is_leaf, fields.DEPTH],
+            {name: values[owner[is_leaf]] for name, values in rates.items()},
+        )
         is_wave, width = nodes[is_leaf, fields.KIND] == fields.WAVE, nodes[~is_leaf, fields.WIDTH]
         found |= share_summaries(sharp_share, wave_share)
         if about.on_labels.any():
@@ -64,7 +78,7 @@ def summarise_forests(vectors):
         for name, values in twig_summaries(is_wave[twigs], ridges[twigs, 0, 1]).items():
             found[name] = np.bincount(owner[left], values, len(forests))
         on_leaves |= wave_summaries(
-            is_wave, ridges[..., 1], ridges[..., 2:], wave_share[owner[is_leaf]]
+            is_wave, ridges[..., 0], ridges[..., 1], ridges[..., 2:], wave_share[owner[is_leaf]]
         )
         on_rules |= width_summaries(
             width, kind != 2, column == n_columns - 1, sharp_share[owner[~is_leaf]]

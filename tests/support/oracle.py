@@ -13,7 +13,14 @@ ACTIVATIONS = {
     "tanh": np.tanh,
     "sigmoid": special.expit,
     "constant": np.ones_like,
+    "line": lambda value: value,
+    "bend": lambda value: np.where(
+        abs(value) < 0.7, (value + 0.7) ** 2 / 2.8, np.maximum(value, 0)
+    ),
+    "empty": np.zeros_like,
 }
+LEAF_CODES = {-2: "cos", -3: "line", -4: "bend", -5: "empty"}
+N_RATES = 6
 
 
 def _n_smooth(about):
@@ -54,12 +61,13 @@ def read(vector):
         ridges = np.reshape(take(about["n_ridges"] * (2 + n_smooth)), (about["n_ridges"], -1))
         take(about["rotate"] * n_smooth**2)
         leaf = {"outer": ridges[:, 0], "offset": ridges[:, 1], "slopes": ridges[:, 2:]}
-        return leaf | {"wave": code == -2}
+        return leaf | {"wave": code == -2, "activation": LEAF_CODES.get(code, about["activation"])}
 
     outputs = []
     for _ in about["loc"]:
         if about["sparse"] or adaptive:
-            take(2 + len(_rule_columns(about)) + 2 * adaptive + n_smooth)
+            own = (1 + N_RATES) * about.get("graded", False) + 2 * adaptive
+            take(2 + len(_rule_columns(about)) + own + n_smooth)
         outputs.append([node() for _ in range(about["n_trees"])])
     return about, outputs
 
@@ -85,6 +93,10 @@ def _scaled(values, column):
 
 
 def _ranked(scaled, column):
+    if "warp" in column:
+        centre, scale = _floats(column, "warp")
+        low, high = np.arcsinh((np.array([-1, 1]) - centre) / scale)
+        return 2 * (np.arcsinh((scaled - centre) / scale) - low) / (high - low) - 1
     knots, ranks = _floats(column, "knots"), _floats(column, "ranks")
     if not len(knots):
         return scaled
@@ -107,7 +119,9 @@ def ridge_inputs(about, z):
         low, high = _floats(column, "bulk") if "bulk" in column else (-1, 1)
         scaled = _scaled(z[:, position], column)
         free, held = (2 * np.array([scaled, scaled.clip(-1, 1)]) - low - high) / (high - low)
-        plain[:, position], levelled[:, position] = free, held + np.tanh(free - held)
+        beyond = free - held
+        beyond = beyond / (1 + (beyond / 2) ** 4) ** 0.25 if "graded" in about else np.tanh(beyond)
+        plain[:, position], levelled[:, position] = free, held + beyond
     return levelled if about.get("adaptive") else plain, plain
 
 
@@ -137,7 +151,7 @@ def leaf_features(about, tree, x, z):
         if "cut" in node:
             gate = _gate(node, for_rules[:, node["column"]])
             return descend(node["left"], share * gate) + descend(node["right"], share * (1 - gate))
-        activation = ACTIVATIONS["cos" if node["wave"] else about["activation"]]
+        activation = ACTIVATIONS[node["activation"]]
         lines = for_ridges[node["wave"]] @ node["slopes"].T + node["offset"]
         return [(node, share[:, None] * activation(lines))]
 
@@ -156,8 +170,8 @@ def evaluate(vector, x, z):
     return np.c_[about["loc"]] + np.c_[about["scale"]] * values
 
 
-def log_evidence(features, residual, weight, tau):
+def log_evidence(features, residual, weight, scales):
     """Return some leaves' log marginal likelihood over that of leaves which output zero."""
     noise = np.diag(1 / weight)
-    with_leaf = stats.multivariate_normal(cov=noise + tau**2 * features @ features.T)
+    with_leaf = stats.multivariate_normal(cov=noise + (features * scales**2) @ features.T)
     return with_leaf.logpdf(residual) - stats.multivariate_normal(cov=noise).logpdf(residual)

@@ -14,9 +14,20 @@ from tests.support.oracle import ACTIVATIONS, ridge_inputs, rule_inputs, soft_ga
 # A copy of the constants in prior/adaptive.py.
 SOFT_WIDTH, SHARP_WIDTH, LEAST_Z_WIDTH = 0.6, 0.02, 0.01
 SHARP_SHAPES, WAVE_SHAPES = (0.5, 1.5), (0.5, 2.0)
-WAVE_NU, WAVE_LAM, MOST_WAVE_COLUMNS = 2.0, 100.0, 2
+WAVE_NU, WAVE_LAM = 2.0, 100.0
+LINE_SHARE, EMPTY_SHARE = 0.2, 0.4
 Z_WEIGHT = 1.0
 LARGEST_FACTOR = 1.5
+# Each rate's mean and standard deviation, in the order in which they are stored.
+RATES = {
+    "rule": (1.5, 1.5),
+    "narrowness": (0.5, 1.0),
+    "label": (0.0, 1.0),
+    "bend": (1.5, 2.0),
+    "wave": (3.0, 2.0),
+    "speed": (0.7, 0.7),
+}
+KINDS = ("ordinary", "wave", "line", "bend", "empty")
 
 
 def _to_unit_range(values):
@@ -55,6 +66,53 @@ def _inner_weights(inclusion, rng, activation, n_ridges, nu, lam, per_axis_scale
     )
 
 
+def _median_gaps(columns):
+    return np.array([np.median(np.diff(np.unique(values))) for values in columns.T])
+
+
+def _draw_rates(count, alpha, beta, label_weight, has_ridges, rng):
+    """Return the rates by name, and the level that goes with them."""
+    rates = {name: rng.normal(*prior, count) for name, prior in RATES.items()}
+    per_rule = (1 - label_weight) * np.exp(-2 * rates["rule"] - rates["narrowness"])
+    per_rule += label_weight * np.exp(-2 * rates["label"])
+    square, reaching = 0.0, 1.0
+    for depth in range(5):
+        splits = alpha * (1 + depth) ** -beta * (depth < 4)
+        square, reaching = square + reaching * (1 - splits) * per_rule**depth, reaching * splits
+    if has_ridges:
+        wave = np.exp(-2 * rates["wave"] - 2.6 * rates["speed"])
+        square *= (1 + np.exp(-2 * rates["bend"]) + wave) / 3
+    return rates, -np.log(square) / 2
+
+
+def _leaf_penalty(kinds, slopes, gaps, rates):
+    """Return what a leaf's own ridge takes from the log of its scale."""
+    speed = np.log(1 + np.linalg.norm(slopes, axis=1) / 3)
+    wave = rates["wave"] + rates["speed"] * speed + np.sum((slopes * gaps / 2) ** 2, 1)
+    return np.select(
+        [kinds == "wave", kinds == "line"], [wave, 0.0], rates["bend"] * bool(len(gaps))
+    )
+
+
+def loudness_summaries(kinds, outer, depth, rates):
+    """How the size of a leaf's weight goes with its kind, its depth and the rates."""
+    size = np.tanh(1 + np.log(abs(outer)) / 3)
+    found = {f"{kind} leaves": kinds == kind for kind in KINDS}
+    found |= {f"size of {kind} leaves": size * (kinds == kind) for kind in KINDS}
+    found |= {"size with depth": size * depth}
+    found |= {
+        f"size with the {name} rate": size * np.tanh(rates[name] - RATES[name][0]) for name in RATES
+    }
+    return found
+
+
+def rate_summaries(rates, level):
+    found = {"level": np.tanh(level / 2)}
+    for name, (mean, _) in RATES.items():
+        found |= {f"{name} rate": rates[name], f"{name} rate's spread": abs(rates[name] - mean)}
+    return found
+
+
 def leaf_summaries(outer, offsets, slopes):
     """Bounded summaries, one per leaf, that both samplers add up over a forest."""
     found = {"outer": np.tanh(outer[:, 0]) ** 2}
@@ -81,13 +139,14 @@ def rule_summaries(column, cut, missing_left, numeric, depth, n_columns):
     }
 
 
-def wave_summaries(is_wave, offsets, slopes, wave_share):
+def wave_summaries(is_wave, outer, offsets, slopes, wave_share):
     """Further summaries of each leaf under the adaptive prior."""
     return {
         "waves": is_wave,
         "waves with their share": is_wave * wave_share,
         "phase": is_wave * np.cos(offsets[:, 0]),
         "frequency": is_wave * np.tanh(slopes[:, 0] ** 2 / WAVE_LAM).sum(1),
+        "size of slow waves": is_wave * np.tanh(abs(outer[:, 0])) / (1 + abs(slopes[:, 0]).sum(1)),
     }
 
 
@@ -196,8 +255,13 @@ def draw_prior(
     )
     if adaptive:
         sharp_share = rng.beta(*SHARP_SHAPES, count)
-        has_waves = activation != "constant" and z.shape[1] <= MOST_WAVE_COLUMNS
-        wave_share = rng.beta(*WAVE_SHAPES, count) * has_waves
+        has_ridges = activation != "constant"
+        wave_share = rng.beta(*WAVE_SHAPES, count) * has_ridges
+        label_weight = weights[list(categorical)].sum() / weights.sum()
+        rates, level = _draw_rates(count, alpha, beta, label_weight, has_ridges, rng)
+        least_width = np.zeros(n_columns)
+        least_width[n_from_x:] = np.maximum(_median_gaps(x[:, n_from_x:]), LEAST_Z_WIDTH)
+        curved = "bend" if activation == "relu" else "ordinary"
     f, found = np.zeros((count, n_rows)), defaultdict(lambda: np.zeros(count))
 
     def add(owners, summaries):
@@ -209,6 +273,7 @@ def draw_prior(
     share = np.ones((len(owner), n_rows))
     low, high = -np.ones((len(owner), n_columns)), np.ones((len(owner), n_columns))
     levels = {column: np.ones((len(owner), of.max() + 1), bool) for column, of in level_of.items()}
+    penalty = np.zeros(len(owner))  # What the rules above take from the log of a leaf's scale.
     depth = 0
     while len(owner):
         found["depth"][owner] = depth
@@ -221,22 +286,36 @@ def draw_prior(
         slopes, offsets = _inner_weights(
             inclusion[leaves], rng, activation, n_ridges, nu, lam, per_axis_scale, rotate
         )
-        is_wave = np.zeros(len(leaves), bool)
+        kinds, spread = np.full(len(leaves), "ordinary"), tau_factor[leaves]
         if adaptive:
             is_wave = rng.random(len(leaves)) < wave_share[leaves]
             slopes[is_wave], offsets[is_wave] = _inner_weights(
                 inclusion[leaves[is_wave]], rng, "cos", 1, WAVE_NU, WAVE_LAM, per_axis_scale, False
             )
-            add(leaves, wave_summaries(is_wave, offsets, slopes, wave_share[leaves]))
+            others = (
+                [LINE_SHARE, EMPTY_SHARE, 1 - LINE_SHARE - EMPTY_SHARE] if has_ridges else [0, 0, 1]
+            )
+            kinds = np.where(
+                is_wave, "wave", rng.choice(["line", "empty", curved], len(leaves), p=others)
+            )
+            own_rates = {name: values[leaves] for name, values in rates.items()}
+            loudness = level[leaves] - penalty[~splits]
+            loudness -= _leaf_penalty(kinds, slopes[:, 0], _median_gaps(z), own_rates)
+            spread = spread * np.exp(np.maximum(loudness, -12))
             if depth:  # All left children come first, and then their siblings.
                 pairs = ~splits.reshape(2, -1)
                 twigs = (pairs.cumsum().reshape(2, -1) - 1)[:, pairs.all(0)]
                 add(leaves[twigs[0]], twig_summaries(is_wave[twigs], offsets[twigs, 0]))
-        outer = rng.normal(size=offsets.shape) * tau_factor[leaves, None] / np.sqrt(m * n_ridges)
+        outer = rng.normal(size=offsets.shape) * spread[:, None] / np.sqrt(m * n_ridges)
+        if adaptive:
+            add(leaves, wave_summaries(is_wave, outer, offsets, slopes, wave_share[leaves]))
+            add(leaves, loudness_summaries(kinds, outer[:, 0], depth, own_rates))
+        special = {kind: np.flatnonzero(kinds == kind) for kind in KINDS[1:] * adaptive}
         for row in range(n_rows):
             lines = np.einsum("lrc,c->lr", slopes, z[row]) + offsets
             features = ACTIVATIONS[activation](lines)
-            features[is_wave] = ACTIVATIONS["cos"](lines[is_wave])
+            for kind, chosen in special.items():
+                features[chosen] = ACTIVATIONS["cos" if kind == "wave" else kind](lines[chosen])
             f[:, row] += np.bincount(leaves, (outer * features).sum(1) * share[~splits, row], count)
         add(leaves, leaf_summaries(outer, offsets, slopes) | {"leaves": None})
 
@@ -248,12 +327,16 @@ def draw_prior(
             rng.random(len(owner)) < 0.5,
         )
         values, numeric = x.T[column], ~np.isin(column, categorical)
-        gate = values <= cut[:, None]
+        gate, penalty = values <= cut[:, None], penalty[splits]
         if adaptive:
             on_z = column >= n_from_x
             is_sharp = ~on_z & (rng.random(len(owner)) < sharp_share[owner])
             width = rng.exponential(np.where(is_sharp, SHARP_WIDTH, SOFT_WIDTH))
-            width += on_z * LEAST_Z_WIDTH
+            width += least_width[column]
+            of_numbers = rates["rule"][owner] + rates["narrowness"][owner] * np.log(
+                1 + 0.3 / (width + 0.03)
+            )
+            penalty += np.where(numeric, of_numbers, rates["label"][owner])
             gate = soft_gate(values, cut[:, None], width[:, None])
             add(owner, width_summaries(width, numeric, column == n_columns - 1, sharp_share[owner]))
         gate = np.where(np.isnan(values), missing_left[:, None], gate).astype(float)
@@ -272,9 +355,11 @@ def draw_prior(
         left_high[node, column] = right_low[node, column] = cut
         low, high = np.concatenate([low, right_low]), np.concatenate([left_high, high])
         owner, share = np.tile(owner, 2), np.concatenate([share * gate, share * (1 - gate)])
-        depth += 1
+        penalty, depth = np.tile(penalty, 2), depth + 1
 
     found |= shared_summaries(*shared) if sparse else {}
-    found |= share_summaries(sharp_share, wave_share) if adaptive else {}
+    found |= (
+        share_summaries(sharp_share, wave_share) | rate_summaries(rates, level) if adaptive else {}
+    )
     fits = found["leaves"] <= max_leaves
     return loc + (scale or 1) * f[fits], {name: values[fits] for name, values in found.items()}

@@ -15,7 +15,13 @@ from pymc_ridgebart.compute.lanes import (
     to_bits,
     total,
 )
-from pymc_ridgebart.forest.activations import RELU, activate, derivative, mean_square_derivative
+from pymc_ridgebart.forest.activations import (
+    COS,
+    RELU,
+    activate,
+    derivative,
+    mean_square_derivative,
+)
 from pymc_ridgebart.forest.evaluation import clear
 from pymc_ridgebart.forest.nodes import OFFSET, OUTER, SLOPES
 from pymc_ridgebart.forest.ridges import ACTIVATION, N_ACTIVE, NODE, line_value, prepare_line
@@ -60,7 +66,12 @@ def empty_glide(n_slots: int, work: Pass) -> Glide:
 
 @inline
 def fields_end(work: Pass, slot: int) -> int:
-    """Return the field after a ridge's last slope."""
+    """Return the field after a ridge's last slope that moves.
+
+    A wave's slopes stay as they are, since the prior of its outer weight depends on them.
+    """
+    if work.rows.is_soft and work.ridges.indices[slot, ACTIVATION] == COS:
+        return SLOPES
     return SLOPES + work.ridges.indices[slot, N_ACTIVE]
 
 

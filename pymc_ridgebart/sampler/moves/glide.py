@@ -110,7 +110,7 @@ def _rescale_all(
             continue
         energy = pull_to_prior(settings.ridges, trees, work, glide, slot)
         position = glide.values[slot, POSITION, : fields_end(work, slot)]
-        _rescale(position, energy, settings.tau * trees.shared[TAU_FACTOR], rng)
+        _rescale(position, energy, settings.scales.tau * trees.shared[TAU_FACTOR], rng)
 
 
 @pasted

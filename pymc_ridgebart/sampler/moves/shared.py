@@ -111,7 +111,10 @@ def _update_probabilities(settings: Settings, trees: Trees, rng: np.random.Gener
 def update_shared(
     settings: Settings, trees: Trees, has_weights: bool, rng: np.random.Generator
 ) -> None:
-    """Update the shared parameters: tau only if no outer weights are integrated out just now."""
+    """Update the shared parameters: tau only if no outer weights are integrated out just now.
+
+    Where leaves have scales of their own, `update_rates` moves tau.
+    """
     prior, shared, tally = settings.shared, trees.shared, trees.tally
     squares = _tally(settings, trees, rng)
     for field in range(sharp_field(settings.rules), len(shared)):
@@ -121,10 +124,11 @@ def update_shared(
     if prior.learns_columns and not settings.holds_columns:
         _update_probabilities(settings, trees, rng)
     embolden(settings.ridges, shared, trees.bold)
-    if prior.largest_factor > 0 and has_weights and squares > 0:
+    if prior.largest_factor > 0 and has_weights and squares > 0 and not settings.scales.level_field:
         # Propose tau as if its logarithm had a flat prior, and accept by the prior that it has.
         factor = (
-            math.sqrt(squares / 2 / rng.standard_gamma(tally[0, TAU_FACTOR] / 2)) / settings.tau
+            math.sqrt(squares / 2 / rng.standard_gamma(tally[0, TAU_FACTOR] / 2))
+            / settings.scales.tau
         )
         log_ratio = (math.log(shared[TAU_FACTOR]) ** 2 - math.log(factor) ** 2) / 2
         if factor <= prior.largest_factor and log_ratio > -rng.standard_exponential():

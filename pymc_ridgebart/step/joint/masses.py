@@ -37,7 +37,7 @@ class Masses:
         sizes = [len(line.features) for line in lines]
         ends = np.cumsum(sizes)
         self.spans = [slice(end - size, end) for size, end in zip(sizes, ends, strict=True)]
-        self.precisions = np.repeat([line.precision for line in lines], sizes)
+        self.precisions = np.concatenate([line.precisions for line in lines])
         given = np.zeros((ends[-1], ends[-1]))
         for line, span, roots in zip(lines, self.spans, curvature.root_weights, strict=True):
             given[span, span] = weighted_gram(line.features, roots)

@@ -8,7 +8,7 @@ import numpy as np
 from pymc_ridgebart.compute.compiled import entry
 from pymc_ridgebart.forest.description import Description
 from pymc_ridgebart.forest.evaluation import leaf_features
-from pymc_ridgebart.forest.nodes import COLUMN, CUT, LEAF, OUTER, RIDGES, SLOPES, TAU_FACTOR, Forest
+from pymc_ridgebart.forest.nodes import COLUMN, CUT, LEAF, RIDGES, Forest
 from pymc_ridgebart.forest.rows import Rows
 from pymc_ridgebart.prior.forest import ForestPrior
 
@@ -53,11 +53,6 @@ class Output:
         return self.rows.z.shape[0] * self.rows.z.shape[2]
 
 
-def outer_fields(about: Description) -> np.ndarray:
-    """Return the fields of a leaf that hold outer weights."""
-    return RIDGES + OUTER + np.arange(about.n_ridges) * (SLOPES + about.n_smooth)
-
-
 def has_same_trees(about: Description, forest: Forest, other: Forest) -> bool:
     """Tell whether two forests differ at most in their outer weights and shared parameters."""
     if forest.nodes.shape != other.nodes.shape:
@@ -67,7 +62,7 @@ def has_same_trees(about: Description, forest: Forest, other: Forest) -> bool:
     differs = forest.nodes != other.nodes
     # The fields that a node does not store hold leftovers.
     differs &= np.arange(about.node_width) < RIDGES + lengths[:, None]
-    differs[np.ix_(columns == LEAF, [CUT, *outer_fields(about)])] = False
+    differs[np.ix_(columns == LEAF, [CUT, *about.outer_fields])] = False
     return not differs.any()
 
 
@@ -99,7 +94,7 @@ class Line:
     def __init__(self, output: Output, forest: Forest, trees: range) -> None:
         self.output, self._forest = output, forest
         starts = forest.starts[trees.start : trees.stop + 1]
-        about, fields = output.prior.description, outer_fields(output.prior.description)
+        about, fields = output.prior.description, output.prior.description.outer_fields
         features = leaf_features(about, forest._replace(starts=starts), output.rows)
         kept = np.empty(len(features), np.int64)
         kept = kept[: _drop_blank(features, kept)]
@@ -117,10 +112,9 @@ class Line:
         self._forest.nodes[self._places] = values
 
     @property
-    def precision(self) -> float:
-        """The prior precision of an outer weight."""
-        shared = self._forest.shared
-        return (self.output.prior.tau * (shared[TAU_FACTOR] if len(shared) else 1.0)) ** -2
+    def precisions(self) -> np.ndarray:
+        """The prior precisions of the outer weights."""
+        return self.output.prior.leaf_scales(self._forest)[self._places[0]] ** -2
 
     def change(self, step: np.ndarray) -> np.ndarray:
         """Return what a step in the weights adds to the fit, at the model's rows."""

@@ -11,7 +11,6 @@ import math
 import numpy as np
 
 from pymc_ridgebart.forest.nodes import COLUMN, LEAF, TAU_FACTOR
-from pymc_ridgebart.step.joint.outputs import outer_fields
 from pymc_ridgebart.step.kernels.joint import JointState
 from pymc_ridgebart.step.kernels.state import Info
 
@@ -38,7 +37,7 @@ def stretch(
     if not rng.random() < chance:
         return state, Info(chance, False)
     for output, forest in chosen:
-        fields = outer_fields(output.prior.description)
+        fields = output.prior.description.outer_fields
         forest.nodes[np.ix_(forest.nodes[:, COLUMN] == LEAF, fields)] *= factor
         forest.shared[TAU_FACTOR] *= factor
     state.position, state.log_density, state.gradient = position, log_density, gradient
