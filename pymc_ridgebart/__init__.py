@@ -6,6 +6,7 @@ from pymc_ridgebart.analysis.dependence import partial_dependence
 from pymc_ridgebart.analysis.diagnostics import convergence
 from pymc_ridgebart.analysis.grid import derivative, predict_grid
 from pymc_ridgebart.analysis.importance import variable_importance
+from pymc_ridgebart.analysis.loudness import loudness
 from pymc_ridgebart.analysis.prediction import predict
 from pymc_ridgebart.analysis.text import tree_text
 from pymc_ridgebart.model.new_data import as_data
@@ -31,6 +32,7 @@ __all__ = [
     "contrast",
     "convergence",
     "derivative",
+    "loudness",
     "partial_dependence",
     "plot_contrast",
     "plot_convergence",
