@@ -11,10 +11,12 @@ import numpy as np
 from pymc_ridgebart.forest.description import Description
 
 _MOST_SWEEPS = 16  # In a block too, whose float32 residuals are made afresh at its start.
+# In a group of all trees further sweeps add little, since what is left are slow changes of form.
+_MOST_UNBROKEN_SWEEPS = 5
 _FEW_ROWS = 5000
 # A draw's budget, by the number of rows. The paper's prior gets about bartz's time. Under the
-# adaptive one, tiny models stay quick, a few hundred rows get what it takes for every row to pass
-# PyMC's checks, and more get up to four times bartz's time.
+# adaptive one, tiny models stay quick, a few hundred rows get enough for several rounds with the
+# joint move, and more get up to four times bartz's time.
 _PAPER_BUDGET = {0: 0.5e6, _FEW_ROWS: 2.75e6}
 _ADAPTIVE_BUDGET = {100: 0.4e6, 250: 7e6, 500: 7e6, 1000: 4.3e6, 2500: 5.6e6, _FEW_ROWS: 12e6}
 _ADAPTIVE_BUDGET |= {10**9: 180e9}
@@ -96,7 +98,7 @@ class Plan:
     def _share(self, tune: bool) -> float:
         return self._tuning_share if tune and self._sweeps is None else 1.0
 
-    def sweeps(self, size: float, tune: bool) -> int:
+    def sweeps(self, size: float, tune: bool, n_rounds: int = 1) -> int:
         """Return the sweeps in a draw: the user's, or as many as the budget pays for."""
         if self._sweeps:
             return self._sweeps
@@ -113,6 +115,8 @@ class Plan:
         )
         budget = self._budget * (_HARD_BUDGET if is_hard else 1)
         sweeps = min(1 + max(round((budget - first) / further), 0), _MOST_SWEEPS)
+        if size > self._n_trees == self.group_size > 1:
+            sweeps = min(sweeps, _MOST_UNBROKEN_SWEEPS * n_rounds)
         return math.ceil(self._share(tune) * sweeps)
 
     def rounds(self, size: float) -> int:
@@ -121,14 +125,15 @@ class Plan:
         A tree that competes with a parameter can only come or go once the two have moved together,
         so it is the number of turns that counts, and not that of the sweeps in each.
         """
-        sweeps = self.sweeps(size, tune=False)
+        sweeps = self.sweeps(size, False, _MOST_ROUNDS)
         allowance = _JOINT_SHARE * sweeps * self._sweep_cost(self.group_size)
         affordable = allowance / (_JOINT_OVERHEAD + _JOINT_COST * self._n_distinct)
         return min(1 + int(min(affordable, (sweeps - 1) / (1 + _JOINT_SWEEPS))), _MOST_ROUNDS)
 
     def sweeps_between_moves(self, size: float, tune: bool, n_rounds: int) -> int:
         """Return the sweeps of a draw in rounds. Further joint moves take the place of some."""
-        return self._sweeps or self.sweeps(size, tune) - math.ceil(_JOINT_SWEEPS * (n_rounds - 1))
+        replaced = math.ceil(_JOINT_SWEEPS * (n_rounds - 1))
+        return self._sweeps or self.sweeps(size, tune, n_rounds) - replaced
 
     def glides(self, size: float, tune: bool) -> float:
         """Return the mean number of glides in a draw. A draw of one sweep has none."""
