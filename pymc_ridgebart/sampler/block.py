@@ -168,7 +168,7 @@ def run_block(
     for block in range(len(fit)):
         old, new, weight = load(fit, block), load(work.fit, block), widen(load(work.weight, block))
         change += total((new - old) * (load(level, block) - weight * (new + old) * 0.5))
-    change = power * change + narrowing
+    change, memory.group.narrowing[0] = power * change + narrowing, narrowing
     # Only rounding in a group's factor loses more, and an exact stand-in would accept the result.
     return change if change > -largest_loss else math.nan
 

@@ -188,6 +188,11 @@ class ForestChain:
                 return self._run(run_block, arguments)
         return self._run(run_block, arguments)
 
+    @property
+    def narrowing(self) -> float:
+        """The part of the last block's change that came from narrowed priors."""
+        return float(self._memory.group.narrowing[0])
+
     def _n_runs(self, n_visits: int) -> int:
         """Return the number of groups in which a block's trees are updated."""
         n_sweeps = -(-n_visits // self.n_trees)

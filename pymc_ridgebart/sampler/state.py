@@ -173,7 +173,8 @@ class Group(NamedTuple):
     scales
         (1, vector, lane): by slot, the prior's scale, which is the unit of its weight.
     narrowing
-        By slot, the precision added to a leaf's prior; and in slot 0, its energy at the start.
+        By slot, the precision added to a leaf's prior; and in slot 0, its energy at the start,
+        or after a block the change in its log density.
     in_use, leaf_slots
         By slot, whether it is taken; and by (tree, leaf), the slot, if the leaf has one.
     local

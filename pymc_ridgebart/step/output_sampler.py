@@ -60,7 +60,9 @@ class OutputSampler:
 
     @property
     def _is_exact(self) -> bool:
-        return self.tuner.is_exact or self.stand_in.has_kinks
+        # With next to no noise, narrowing refuses blocks as a poor stand-in would.
+        passes = self.tuner.smallest_settled >= self._plan.group_size
+        return (self.tuner.is_exact and passes) or self.stand_in.has_kinks
 
     @property
     def _tether(self) -> float:
@@ -152,7 +154,7 @@ class OutputSampler:
             state, info = kernel(rng, state)
             outcomes[name].append(info.accepted)
             if tune:
-                tuner.see_kernel(name, info.chance)
+                tuner.see_kernel(name, info.chance, chain.narrowing)
         self._log_target = state.log_target
         blocks = outcomes["block"] + outcomes["small block"]
         self.acceptance, self.was_rescued = sum(blocks) / len(blocks), any(outcomes["rescue"])

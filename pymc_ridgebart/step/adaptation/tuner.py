@@ -67,9 +67,13 @@ class Tuner:
         """Whether rules still need time to find the columns that matter, before any is favoured."""
         return self.age < _FOLLOWING
 
-    def see_kernel(self, name: str, acceptance: float) -> None:
+    def see_kernel(self, name: str, acceptance: float, narrowing: float) -> None:
         """Learn from the probability with which a kernel's proposal was accepted."""
         if name == "block":
+            # What narrowed priors take from the acceptance is no fault of the stand-in.
+            least = 0.999 * math.exp(-max(narrowing, 0.0))
+            if self.anchor.reach == math.inf and not acceptance > least:
+                self.is_exact = False
             self._see_block(acceptance)
         elif name == "glide":
             self.glide_step.see(acceptance)
@@ -77,8 +81,6 @@ class Tuner:
     def _see_block(self, acceptance: float) -> None:
         """Adapt the block size to the probability with which a block was accepted."""
         self._blocks += 1
-        if self.anchor.reach == math.inf and acceptance < 0.999:
-            self.is_exact = False
         self._recent += (acceptance - self._recent) / 30
         self.block_size *= math.exp(
             3 * (acceptance - _BLOCK_ACCEPTANCE) / math.sqrt(self._blocks + 8)
