@@ -12,7 +12,7 @@ Knots = tuple[float, ...]
 _POINTS, _CENTRES = 101, 11
 _SCALES = 2.0 ** np.arange(-30, 2)
 # Following the ranks more closely than chance does would only roughen the function.
-_CHANCE, _CLEAR_GAIN = 1.0, 0.7
+_CHANCE, _CLEAR_GAIN = 0.7, 0.7
 
 
 def _warped(
@@ -22,6 +22,16 @@ def _warped(
     return (2 * np.arcsinh((scaled - centre) / scale) - low - high) / (high - low)
 
 
+def _unevenness(points: np.ndarray, ranks: np.ndarray) -> np.ndarray:
+    """Return how far the ranks are from the best line through some points, on the last axis.
+
+    Any line will do: to make far values end at the last rank would take a steep step elsewhere.
+    """
+    points, ranks = points - points.mean(-1, keepdims=True), ranks - ranks.mean()
+    explained = (points @ ranks) ** 2 / np.sum(points**2, -1)
+    return np.sqrt(np.maximum(ranks @ ranks - explained, 0) / len(ranks))
+
+
 def fit_warp(scaled: np.ndarray) -> Knots:
     """Return the `Column.warp` that spreads the distinct values most evenly, if one is needed."""
     values = np.unique(scaled[np.isfinite(scaled)])
@@ -29,13 +39,13 @@ def fit_warp(scaled: np.ndarray) -> Knots:
         return ()
     kept = np.unique(np.linspace(0, len(values) - 1, _POINTS).round().astype(int))
     points, ranks = values[kept], np.linspace(-1, 1, len(values))[kept]
-    plain = math.sqrt(np.mean((points - ranks) ** 2))
+    plain = _unevenness(points, ranks)
     if plain <= _CHANCE / math.sqrt(len(values)):
         return ()
     centres = points[np.linspace(0, len(points) - 1, _CENTRES).round().astype(int)]
     warped = _warped(points, centres[:, None, None], _SCALES[:, None])
     # Rounded, so that the same one of two equals wins in any units.
-    errors = np.sqrt(np.mean((warped - ranks) ** 2, -1)).round(9)
+    errors = _unevenness(warped, ranks).round(9)
     centre, scale = np.unravel_index(errors.argmin(), errors.shape)
     if errors.min() > _CLEAR_GAIN * plain:
         return ()

@@ -47,7 +47,7 @@ def test_the_sparse_prior_finds_the_columns_that_matter():
     idata = sample(1000, model=normal_model(x, None, y, m=20, sparse=True))
     shares = pmr.variable_importance(idata).mean(("chain", "draw"))
     assert shares["ridges"].idxmax() == "v11"
-    assert shares["rules"].sel(column=["v3", "v11"]).sum() > 0.5  # Against 0.1 with no selection.
+    assert shares["rules"].sel(column="v3") > 0.25  # Five times its share with no selection.
 
 
 @pytest.mark.parametrize("prior", ["adaptive", "paper"])

@@ -7,7 +7,7 @@ from scipy import linalg, stats
 
 import pymc_ridgebart as pmr
 from pymc_ridgebart.forest.evaluation import leaf_features
-from pymc_ridgebart.forest.nodes import COLUMN, LEAF, N_RATES
+from pymc_ridgebart.forest.nodes import COLUMN, LEAF, N_RATES, OUTER, RIDGES
 from pymc_ridgebart.forest.rows import prepare_rows
 from pymc_ridgebart.sampler.group import _ROUNDING
 from tests.support import oracle
@@ -88,7 +88,10 @@ def test_the_factor_follows_the_rates(strength):
         )
         rows = prepare_rows(case.prior.description, case.x, case.z)
         features = leaf_features(case.prior.description, forest, rows)[slots > 0, :90]
+        outer = forest.nodes[forest.nodes[:, COLUMN] == LEAF, RIDGES + OUTER][slots > 0]
         slots = slots[slots > 0]
+        drawn = group.factor[0].ravel()[slots]  # In the group's units, which must be the prior's.
+        np.testing.assert_allclose(drawn * group.scales.ravel()[slots], outer)
         features = group.scales.ravel()[slots, None] * features
         expected = (features * case.weight) @ features.T
         expected += np.diag(np.maximum(_ROUNDING * expected.diagonal(), 1))
