@@ -1,19 +1,21 @@
 """What each part of the adaptive prior is worth: the RMSE without it, over the default's.
 
-Chains are short and single. The default with another seed shows how large a ratio chance gives.
-Columns are geometric means over eight curves, over six small tables, and over all 17 problems.
+Chains are short and single, and run on the compiled sampler alone. The default with other seeds
+shows how large a ratio chance gives. Each cell is a geometric mean over its problems and the seeds.
 """
 
-from statistics import geometric_mean
+from statistics import geometric_mean, mean
 
-from command import command_line, sampling, show
-from harness import FRIEDMAN, RECOVERY, Fit, run_all
+from command import command_line, show
+from harness import FRIEDMAN, Fit, run_all
 from problems.curves import CURVES
+from problems.slopes import slope_names
 from problems.tables import HELD_OUT_TABLES, table_names
 
-SMALL_TABLES = ("Cps", "Diamond", "Enroll", "Fat", "Ozone", "Tecator")
+SMALL_TABLES = ("Cps", "Diamond", "Enroll", "Fat", "Ozone", "Rate")
 NEVER = (0.0, 1.0)  # A share whose first shape is 0 is fixed at 0.
-ANOTHER_SEED = 1000
+RATES = ("rule", "narrowness", "label", "bend", "wave", "speed")
+OTHER_SEEDS = 1000
 
 
 def _with(**constants):
@@ -21,58 +23,65 @@ def _with(**constants):
 
 
 VARIANTS = {
-    "another_seed": {},
-    "hard_rules": _with(soft_width=1e-4, sharp_width=1e-4),  # Those on Z keep their least width.
-    "no_sharp_rules": _with(sharp_shapes=NEVER),
+    "other_seeds": {},
+    "no_rates": _with(**{f"{name}_rate": (0.0, 1e-6) for name in RATES}),
+    "no_lines": _with(line_share=1e-9),
+    "no_empty_leaves": _with(line_share=1 / 3, empty_share=1e-9),
+    "corners": _with(bends=False),
+    "no_gaps": _with(gaps=False),
     "no_ranks": _with(ranks=False),
-    "no_rules_on_z": _with(z_weight=0.0),
     "no_waves": _with(wave_shapes=NEVER),
+    "no_sharp_rules": _with(sharp_shapes=NEVER),
+    "no_bound": _with(largest_factor=1e9),
     "fixed_scale": {"ablation": {"largest_factor": 0.0}},
-    # `sparse=False` fixes the columns of rules and of ridges, and would fix the scale too.
-    "fixed_columns": {"prior": "adaptive", "sparse": False, "ablation": {"largest_factor": 1.5}},
-    "100_trees": {"m": 100},
-    "25_trees": {"m": 25},
 }
 
 
-def _problems(folder):
+def _problems(folder, seed):
     """Return {(kind, case): problem}."""
     names = SMALL_TABLES if set(SMALL_TABLES) <= set(table_names(folder)) else HELD_OUT_TABLES
+    simulated = [
+        {"name": name, "data_seed": seed} for name in ("jumps", "cycle", "weak", "noiseless")
+    ]
     return (
-        {("curves", case): {"name": "curves", "case": case} for case in CURVES}
-        | {(one["name"],) * 2: one for one in (FRIEDMAN, RECOVERY, {"name": "jumps"})}
-        | {("tables", case): {"name": "tables", "case": case} for case in names}
+        {("slopes", case): {"name": "slopes", "case": case} for case in slope_names(folder)[:6]}
+        | {("curves", case): {"name": "curves", "case": case} for case in CURVES}
+        | {(one["name"],) * 2: one for one in (FRIEDMAN, *simulated)}
+        | {("tables", case): {"name": "tables", "case": case, "split": seed % 3} for case in names}
     )
 
 
 def _row(found, default):
-    ratios = {key: found[key]["rmse"] / default[key]["rmse"] for key in default}
-    kinds = {}
-    for (kind, _), ratio in ratios.items():
-        kinds.setdefault(kind, []).append(ratio)
-    worst = max(ratios, key=ratios.get)
-    return {kind: geometric_mean(values) for kind, values in kinds.items()} | {
-        "all": geometric_mean(ratios.values()),
-        "worst": f"{ratios[worst]:.2f} ({worst[1]})",
-        "least coverage": min(one["coverage"] for one in found.values() if "coverage" in one),
-    }
+    def ratio(score, kind=None):
+        keys = [key for key in default if kind in (None, key[0])]
+        return geometric_mean(found[key][score] / default[key][score] for key in keys)
+
+    kinds = dict.fromkeys(key[0] for key in default)
+    return (
+        {"slopes' bands": ratio("width", "slopes")}
+        | {kind: ratio("rmse", kind) for kind in kinds}
+        | {"coverage": mean(one["coverage"] for one in found.values() if "coverage" in one)}
+        | {"time": ratio("seconds")}
+    )
 
 
-def ablate(arguments, seed):
-    def fit_all(seed, options):
-        fits = {key: Fit(problem, seed, options=options) for key, problem in problems.items()}
+def ablate(arguments):
+    def fit_all(shift, options):
+        fits = {
+            (*key, seed): Fit(problem, seed + shift, options=options, package="trees_alone")
+            for seed in arguments.seeds
+            for key, problem in _problems(arguments.data, seed).items()
+        }
         return run_all(arguments, fits)
 
-    problems, rows = _problems(arguments.data), []
-    default = fit_all(seed, {})
+    default, rows = fit_all(0, {}), []
     for name in arguments.parts:
-        found = fit_all(seed + ANOTHER_SEED * (name == "another_seed"), VARIANTS[name])
+        found = fit_all(OTHER_SEEDS * (name == "other_seeds"), VARIANTS[name])
         rows.append({"variant": name.replace("_", " ")} | _row(found, default))
         show("One variant", rows[-1:])
-    show(f"RMSE over the default's: {sampling(default['jumps', 'jumps'])}", rows)
+    draws = f"{arguments.draws} + {arguments.draws}"
+    show(f"Over the default's: chains of {draws}, {len(arguments.seeds)} seeds", rows)
 
 
 if __name__ == "__main__":
-    given = command_line(__doc__, VARIANTS, draws=200)
-    for one in given.seeds:
-        ablate(given, one)
+    ablate(command_line(__doc__, VARIANTS, draws=80, repeats=3))

@@ -79,9 +79,9 @@ def _sample(draws, chains, seed, **options):
 @contextlib.contextmanager
 def _ablated(constants=None, **shared):
     """Replace constants of the adaptive prior, and fields of its `SharedPrior`."""
-    from pymc_ridgebart.prior import adaptive, forest
+    from pymc_ridgebart.prior import adaptive, assembly
 
-    def shared_prior(*arguments, original=forest.SharedPrior, **keywords):
+    def shared_prior(*arguments, original=assembly.SharedPrior, **keywords):
         return original(*arguments, **keywords)._replace(**shared)
 
     # JSON has made lists of the tuples.
@@ -93,7 +93,7 @@ def _ablated(constants=None, **shared):
         mock.patch.object(
             adaptive, "CONSTANTS", dataclasses.replace(adaptive.CONSTANTS, **constants)
         ),
-        mock.patch.object(forest, "SharedPrior", shared_prior),
+        mock.patch.object(assembly, "SharedPrior", shared_prior),
     ):
         yield
 
@@ -131,6 +131,75 @@ def ridgebart(
         fitted.functions["probability"] = softmax(fitted.functions["mu"], axis=2)
     fitted.predict = lambda table, every=1: pmr.predict(forests[:, ::every], *inputs(table)).values
     return fitted
+
+
+def trees_alone(*arguments, ablation=None, **options):
+    """Do `_trees_alone`, perhaps with parts of the prior replaced."""
+    with _ablated(**ablation) if ablation else contextlib.nullcontext():
+        return _trees_alone(*arguments, **options)
+
+
+def _trees_alone(problem, draws, chains, seed, sweeps=4, **options):
+    """Fit a Normal likelihood with the compiled sampler alone, and Gibbs steps for its noise.
+
+    It has the posterior of `ridgebart` but for the noise's prior, and nothing to compile.
+    """
+    import pymc as pm
+    import xarray as xr
+
+    import pymc_ridgebart as pmr
+    from pymc_ridgebart.forest.rows import arrange_rows
+    from pymc_ridgebart.sampler.chain import ForestChain
+    from pymc_ridgebart.sampler.moves.catalogue import NUDGE, checked_moves, move_chances
+    from pymc_ridgebart.step.adaptation.tuner import Tuner
+    from pymc_ridgebart.step.plan import Plan
+
+    def inputs(table):
+        return table[problem.x], None if problem.z in ([], problem.x) else table[problem.z]
+
+    y, rng, vectors = problem.train["y"].to_numpy(), np.random.default_rng(seed), []
+    with pm.Model() as model:
+        pmr.RidgeBART("mu", *inputs(problem.train), y, **options)
+    prior, x = model["mu_forest"].owner.op.prior, model["mu_X"].get_value()
+    about = prior.description
+    is_own = "mu_Z" in model.named_vars
+    z = model["mu_Z"].get_value() if is_own else x[:, list(map(about.x.names.index, about.z.names))]
+    size, start = Plan(about, len(y), len(y), None).group_size, time.perf_counter()
+    for _ in range(chains):
+        chances = move_chances(checked_moves("all"), True, size > 1)
+        chain = ForestChain(
+            prior, 0, prior.stumps(), *arrange_rows(about, x, z), chances, 8, 1, size
+        )
+        tuner, variance = Tuner(chain.values, chain.scale, 1), y.var()
+        for draw in range(2 * draws):
+            chain.set_likelihood(y, np.zeros(len(y)), np.full(len(y), 1 / variance))
+            if not draw:
+                chain.guess_columns()
+                chain.guess_waves()
+            chain.counts[:], tuner.age = 0, draw
+            visits = rng.random((sweeps // 2 if draw < draws else sweeps, about.n_trees)).argsort()
+            expected = np.sum((y - chain.values) ** 2) / 2 / variance
+            values, change = chain.propose(visits.ravel(), rng)
+            gain = expected - np.sum((y - values) ** 2) / 2 / variance - change
+            (chain.accept if gain > -rng.standard_exponential() else chain.reject)()
+            variance = np.sum((y - chain.values) ** 2) / rng.chisquare(len(y))
+            if draw < draws:
+                step = tuner.adapt_step(chain.settings.step, *chain.counts[NUDGE, :2])
+                chain.settings = chain.settings._replace(
+                    step=step, holds_columns=tuner.holds_columns
+                )
+            else:
+                vectors.append(prior.pack([chain.forest()], 0.0))
+    seconds = (time.perf_counter() - start) / chains
+    forests = xr.DataArray(
+        np.reshape(vectors, (chains, draws, -1)), dims=("chain", "draw", "slot"), name="mu_forest"
+    )
+
+    def predict(table, every=1):
+        return pmr.predict(forests[:, ::every], *inputs(table)).values
+
+    functions = {"mu": predict(problem.train)} if problem.test is problem.train else {}
+    return Fitted({"seconds": seconds}, predict, functions)
 
 
 def whole_model(problem, draws, chains, seed):

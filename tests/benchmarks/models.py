@@ -4,6 +4,14 @@ import numpy as np
 import pymc as pm
 
 
+def _steepness(problem, quantile):
+    """Return the recipe's `b`. The means of neighbouring rows in Z stand in for a first fit."""
+    y = problem.train.sort_values(problem.z)["y"]
+    residuals = y - y.rolling(101, center=True, min_periods=1).mean()
+    spread = np.ptp(np.quantile(residuals, [quantile - 0.05, quantile + 0.05])) / 0.1
+    return 1 / (spread * np.sqrt(quantile * (1 - quantile)))
+
+
 def observe(forest, problem, quantile=None):
     """Add the problem's likelihood. `forest` takes a name, a response and `RidgeBART`'s options."""
     y = problem.train["y"].to_numpy()
@@ -14,7 +22,9 @@ def observe(forest, problem, quantile=None):
             pm.StudentT("y", nu=3, mu=forest("mu", y), sigma=pm.HalfNormal("sigma"), observed=y)
         case "quantile":
             mu = forest("mu", y, loc=np.quantile(y, quantile))
-            pm.AsymmetricLaplace("y", mu=mu, b=pm.LogNormal("b"), q=quantile, observed=y)
+            pm.AsymmetricLaplace(
+                "y", mu=mu, b=_steepness(problem, quantile), q=quantile, observed=y
+            )
         case "bernoulli":
             pm.Bernoulli("y", logit_p=forest("mu", y), observed=y)
         case "poisson":
