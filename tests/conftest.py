@@ -29,6 +29,7 @@ SLOW = (
     "analysis/test_stiffness",
     "model/test_structures",
     "prior/test_adaptive",
+    "prior/test_smoothness",
     "step/test_distributed",
     "step/test_hard_densities",
     "step/test_joint",
