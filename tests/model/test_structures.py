@@ -4,6 +4,7 @@ import numpy as np
 import pymc as pm
 import pytest
 from scipy import special
+from scipy.special import softmax
 
 import pymc_ridgebart as pmr
 from tests.support.fits import sample
@@ -87,7 +88,8 @@ def test_softmax_keeps_its_axes_on_three_new_rows(rng):
             idata, var_names=["mu"], predictions=True, progressbar=False
         )
     fitted, predicted = idata.posterior["mu"].values, pmr.predict(idata, X[:3], Z[:3])
-    assert_recovered(fitted - fitted.mean(2, keepdims=True), truth - truth.mean(0))
+    # The classes nearly separate, so the data bound their chances and not their logits.
+    assert_recovered(softmax(fitted, axis=2), softmax(truth, axis=0))
     assert predicted.dims == ("chain", "draw", "kind", "row")
     np.testing.assert_allclose(predicted, fitted[..., :3], atol=1e-10)
     np.testing.assert_allclose(new.predictions["mu"], fitted[..., :3], atol=1e-10)
