@@ -9,6 +9,6 @@ html_title = project
 html_show_copyright = False
 
 autodoc_typehints = "none"
-myst_heading_anchors = 3
+myst_heading_anchors = 4
 nb_execution_mode = "off"  # The notebooks are committed with their outputs.
 numpydoc_show_class_members = False
