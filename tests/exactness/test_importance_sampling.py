@@ -127,7 +127,9 @@ def _check_posterior(prior, likelihood, moves, n_draws, glides, sweeps=None):
 @pytest.mark.parametrize(("prior", "likelihood", "moves", "group_size"), ADAPTIVE_SAMPLERS, ids=str)
 def test_adaptive_posterior(prior, likelihood, moves, group_size, monkeypatch):
     set_group_size(monkeypatch, group_size)
-    _check_posterior(prior, likelihood, moves, 3000, glides=moves == ["glide"])
+    # None of these moves replaces a rule, so the trees' shapes need more sweeps to mix.
+    sweeps = 16 if moves in (["change"], ["shift"], ["nudge"]) else None
+    _check_posterior(prior, likelihood, moves, 3000, moves == ["glide"], sweeps)
 
 
 @pytest.fixture
