@@ -165,7 +165,7 @@ def test_posterior_of_a_softmax():
         mu = forest("mu", "adaptive", shape=(2, len(Z)))
         pm.Categorical("y", logit_p=2 * mu.T, observed=BINARY)
         step = pmr.PGRidgeBART(sweeps=2)
-        idata = sample(3000, tune=300, step=step)
+        idata = sample(12_000, tune=300, step=step)
     assert all(sampler.stand_in.is_relative for sampler in step._samplers)
     _assert_weights_moved(idata.sample_stats)
 
