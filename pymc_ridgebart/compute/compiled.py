@@ -6,7 +6,13 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
+
+from pymc_ridgebart.compute.compilers import (
+    EntryCompiler,
+    EntryDispatcher,
+    InnerCompiler,
+    InnerDispatcher,
+)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -15,11 +21,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # loops are vectorised by hand, and NaN keeps its meaning everywhere. A callee inherits
 # the options it does not state, and forced inlining would multiply the time of compilation.
 _OPTIONS = {"_nrt": False, "forceinline": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_ENTRY_OPTIONS = _OPTIONS | {"nogil": True, "pipeline_class": EntryCompiler}
+_INNER_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": InnerCompiler}
 _COMPILED_PACKAGES = ("compute", "forest", "prior", "sampler")
-
-# Wraps a constant argument, for which numba would otherwise compile the callee once more.
-plain = cast(Callable[[int], int], np.int64)
-plain_flag = cast(Callable[[bool], bool], np.bool_)
 
 
 def _source_digest() -> int:
@@ -31,30 +35,35 @@ def _source_digest() -> int:
 _SOURCE_DIGEST = _source_digest()
 
 
+def _compiled(function: Function, dispatcher: type, options: dict[str, Any]) -> Function:
+    compiled = numba.njit(**options)(function)
+    compiled.__class__ = dispatcher  # The decorator has no argument for it.
+    return cast(Function, compiled)
+
+
 def entry(function: Function) -> Function:
     """Compile a function that Python calls. It is cached on disk and releases the GIL."""
     # numba's cache watches only the function's own file, and would miss a change to a callee.
     function.__qualname__ += f"_{_SOURCE_DIGEST:08x}"
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+        return _compiled(function, EntryDispatcher, _ENTRY_OPTIONS | {"cache": True})
     except RuntimeError:  # No folder is writable: compile in each process instead.
-        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
+        return _compiled(function, EntryDispatcher, _ENTRY_OPTIONS)
 
 
 def inner(function: Function) -> Function:
     """Compile a function that only compiled code may call."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return _compiled(function, InnerDispatcher, _INNER_OPTIONS)
 
 
 def inline(function: Function) -> Function:
     """Compile a function that only compiled code may call, into each of its callers."""
-    compiler = numba.njit(no_cpython_wrapper=True, **_OPTIONS | {"forceinline": True})
-    return cast(Function, compiler(function))
+    return _compiled(function, InnerDispatcher, _INNER_OPTIONS | {"forceinline": True})
 
 
 def pasted(function: Function) -> Function:
     """Paste a function's source into its callers, and never compile it alone.
 
-    This suits a function that returns a slice, or that has one caller and many large callees.
+    This is slow to compile, and is for a function that returns a slice, which no other may.
     """
     return cast(Function, numba.njit(inline="always")(function))

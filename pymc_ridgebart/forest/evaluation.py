@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pymc_ridgebart.compute.compiled import entry, inline, inner, plain
+from pymc_ridgebart.compute.compiled import entry, inline, inner
 from pymc_ridgebart.compute.lanes import aligned_zeros, load, multiply_add, store, widen
 from pymc_ridgebart.forest.activations import RELU, ROUNDED, ZERO, activate
 from pymc_ridgebart.forest.description import Description
@@ -67,9 +67,9 @@ def add_ridges(
     for slot in range(first, end):
         activation = ridges.indices[slot, ACTIVATION]
         if activation == RELU:  # So cheap that a branch on the activation, inside the loop, shows.
-            _add_ridge(plain(RELU), ridges, slot, z, routes, values)
+            _add_ridge(RELU, ridges, slot, z, routes, values)
         elif activation == ROUNDED:
-            _add_ridge(plain(ROUNDED), ridges, slot, z, routes, values)
+            _add_ridge(ROUNDED, ridges, slot, z, routes, values)
         elif activation != ZERO:
             _add_ridge(activation, ridges, slot, z, routes, values)
 
@@ -87,7 +87,7 @@ def tree_values(
 ) -> None:
     """Write to ``values`` a chunk of the tree whose ridges fill slots ``first:end``."""
     clear(values, enter_chunk(rows, start, routes))
-    route(tree, plain(0), len(tree), rows, start, routes)
+    route(tree, 0, len(tree), rows, start, routes)
     add_ridges(ridges, first, end, rows.z[start:], routes, values)
 
 
@@ -109,11 +109,11 @@ def _add_forest(
     values: np.ndarray,
     fit: np.ndarray,
 ) -> None:
-    slot = plain(0)
+    slot = 0
     for index in range(len(starts) - 1):
         slot = list_tree(nodes[starts[index] : starts[index + 1]], n_ridges, ridges, slot)
     for start in range(0, len(fit), CHUNK_BLOCKS):
-        first = plain(0)
+        first = 0
         for index in range(len(starts) - 1):
             tree = nodes[starts[index] : starts[index + 1]]
             end = first + (len(tree) + 1) // 2 * n_ridges
@@ -157,10 +157,10 @@ def _write_features(
     first = 0
     for index in range(len(starts) - 1):
         tree = nodes[starts[index] : starts[index + 1]]
-        n_slots = list_tree(tree, n_ridges, ridges, plain(0))
+        n_slots = list_tree(tree, n_ridges, ridges, 0)
         for start in range(0, len(rows.z), CHUNK_BLOCKS):
             count = enter_chunk(rows, start, routes)
-            route(tree, plain(0), len(tree), rows, start, routes)
+            route(tree, 0, len(tree), rows, start, routes)
             for slot in range(n_slots):
                 ridges.weights[slot, OUTER] = 1.0
                 clear(values, count)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_ridgebart.compute.compiled import inline, inner, pasted, plain
+from pymc_ridgebart.compute.compiled import inline, inner, pasted
 from pymc_ridgebart.forest.activations import COS, IDENTITY
 from pymc_ridgebart.forest.nodes import (
     EMPTY,
@@ -52,11 +52,11 @@ class RidgePrior(NamedTuple):
 def leaf_prior(prior: RidgePrior, leaf: np.ndarray) -> RidgePrior:
     """Return the prior of a leaf's ridges, given its kind."""
     _, n_ridges, n_smooth, per_scale, nu, lam, rotate, sparse = prior[:8]
-    activation = plain(IDENTITY) if leaf[KIND] == LINE else prior.activation
+    activation = IDENTITY if leaf[KIND] == LINE else prior.activation
     if leaf[KIND] == WAVE:
-        activation, nu, lam = plain(COS), prior.wave_nu, prior.wave_lam
+        activation, nu, lam = COS, prior.wave_nu, prior.wave_lam
     return RidgePrior(
-        activation, n_ridges, n_smooth, per_scale, nu, lam, rotate, sparse, *prior[8:]
+        int(activation), n_ridges, n_smooth, per_scale, nu, lam, rotate, sparse, *prior[8:]
     )
 
 
@@ -153,7 +153,7 @@ def draw_ridges(
         draw_rotation(prior, leaf, rng)
     chances = inclusion(prior, shared)
     for first in range(0, prior.n_smooth, prior.axes_per_scale):
-        spread = _draw_spread(prior, plain(0), 0.0, rng)
+        spread = _draw_spread(prior, 0, 0.0, rng)
         for ridge in range(prior.n_ridges):
             slopes = _slopes(prior, leaf, ridge)
             for axis in range(first, first + prior.axes_per_scale):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_ridgebart.compute.compiled import inline, inner, plain
+from pymc_ridgebart.compute.compiled import inline, inner
 from pymc_ridgebart.forest.nodes import (
     COLUMN,
     CUT,
@@ -115,7 +115,7 @@ def _divides_levels(prior: RulePrior, tree: np.ndarray, node: int) -> bool:
 @inline
 def can_split(prior: RulePrior, tree: np.ndarray, node: int, column: int) -> bool:
     """Tell whether a column is numeric, or has two labels that reach a node."""
-    return not prior.n_labels[column] or _count_levels(prior, tree, node, column, plain(2)) == 2
+    return not prior.n_labels[column] or _count_levels(prior, tree, node, column, 2) == 2
 
 
 @inline
@@ -209,7 +209,7 @@ def _rule_density(prior: RulePrior, shared: np.ndarray, tree: np.ndarray, node: 
     if prior.n_labels[column]:
         if not _divides_levels(prior, tree, node):
             return 0.0
-        count = _count_levels(prior, tree, node, column, plain(_MANY_LEVELS))
+        count = _count_levels(prior, tree, node, column, _MANY_LEVELS)
         density = 1 / (1 - 2.0 ** (1 - count))
     else:
         low, high = cut_range(tree, node, column)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pymc_ridgebart.compute.compiled import entry, inner, pasted, plain, plain_flag
+from pymc_ridgebart.compute.compiled import entry, inner
 from pymc_ridgebart.compute.lanes import load, narrow, store, total, widen
 from pymc_ridgebart.compute.randomness import Loan, borrow
 from pymc_ridgebart.forest.nodes import OUTER, RIDGES, copy_nodes, copy_values, is_leaf
@@ -44,7 +44,7 @@ def _copy_trees(visited: np.ndarray, source: Trees | Backup, target: Trees | Bac
         copy_nodes(source.nodes[index], 0, source.sizes[index], target.nodes[index], 0)
 
 
-@pasted
+@inner
 def _add_trees(trees: Trees, visited: np.ndarray, sign: int, work: Pass) -> None:
     list_trees(trees, visited, work)
     work.plan[0].task, work.plan[0].sign = ADD_TO_FIT, sign
@@ -52,7 +52,7 @@ def _add_trees(trees: Trees, visited: np.ndarray, sign: int, work: Pass) -> None
     work.plan[0].n_listed = 0
 
 
-@pasted
+@inner
 def _update_run(
     settings: Settings, memory: Memory, visits: np.ndarray, power: float, rng: np.random.Generator
 ) -> float:
@@ -69,9 +69,9 @@ def _update_run(
     for turn in range(-len(members) * together, len(visits)):
         index, n_updates = visits[turn + len(members) * (turn < 0)], 1
         if turn > 0 and settings.learns_shared and rng.random() * n_trees < 1:
-            update_shared(settings, trees, plain_flag(False), rng)
+            update_shared(settings, trees, False, rng)
         if turn > 0 and settings.scales.level_field and rng.random() * n_trees < 1:
-            update_rates(settings, memory, members, plain(_GROUP_RATE_STEPS), rng)
+            update_rates(settings, memory, members, _GROUP_RATE_STEPS, rng)
         if together and turn >= 0:
             n_leaves = (trees.sizes[index] + 1) // 2
             evidence = own_evidence(memory.group, index, n_leaves, work)
@@ -86,7 +86,7 @@ def _update_run(
     return narrowing
 
 
-@pasted
+@inner
 def _visit(
     settings: Settings, memory: Memory, visits: np.ndarray, power: float, rng: np.random.Generator
 ) -> float:
@@ -101,7 +101,7 @@ def _visit(
     return narrowing
 
 
-@pasted
+@inner
 def _largest_loss(settings: Settings, trees: Trees, visited: np.ndarray) -> float:
     """Return far more log likelihood than updates of these trees could give up for their prior."""
     loss = _LOSS + settings.rules.n_labels.sum()
@@ -133,7 +133,8 @@ def run_block(
     random. It is cut into ``n_runs`` even runs, and the trees of a run form a group.
     """
     rng = borrow(loan)
-    trees, backup, work, _, _, _, level, fit, _ = memory
+    trees, backup, work = memory.trees, memory.backup, memory.work
+    level, fit = memory.level, memory.fit
     n_trees = len(backup.sizes)
     visited = visits[:n_trees]
     _copy_trees(visited, trees, backup)
@@ -146,23 +147,23 @@ def run_block(
         store(work.pull, block, narrow(load(level, block) - weight * current))
         store(work.fit, block, current * (1.0 * partial))
     if partial:
-        _add_trees(trees, visited, plain(-1), work)
+        _add_trees(trees, visited, -1, work)
 
     # Rounding the runs' ends up or down at random makes their reverse as likely.
     rounding, length, narrowing = (n_runs - 1) * (rng.random() < 0.5), len(visits), 0.0
     for run in range(n_runs + 1):
         # About once a sweep, and as likely after the last run as before the first.
         if settings.learns_shared and rng.random() * n_trees * n_runs < length:
-            update_shared(settings, trees, plain_flag(True), rng)
+            update_shared(settings, trees, True, rng)
         if settings.scales.level_field and rng.random() * n_trees * n_runs < length:
-            update_rates(settings, memory, visits[:0], plain(_RATE_STEPS), rng)
+            update_rates(settings, memory, visits[:0], _RATE_STEPS, rng)
         if run < n_runs:
             first, end = (
                 (run * length + rounding) // n_runs,
                 ((run + 1) * length + rounding) // n_runs,
             )
             narrowing += _visit(settings, memory, visits[first:end], power, rng)
-    _add_trees(trees, visited, plain(1), work)
+    _add_trees(trees, visited, 1, work)
 
     change = 0.0
     for block in range(len(fit)):
@@ -183,18 +184,18 @@ def glide_block(
 ) -> float:
     """Glide, and leave the trees' new sum in ``work.fit``. Return what `run_glide` does."""
     rng = borrow(loan)
-    trees, backup, work, _, _, _, level, _, _ = memory
+    trees, backup, work, level = memory.trees, memory.backup, memory.work, memory.level
     _copy_trees(trees.indices, trees, backup)
     for block in range(len(level)):
         store(work.pull, block, narrow(load(level, block)))
     gain = run_glide(settings, trees, work, glide, step, rng)
     for block in range(len(work.fit)):
         store(work.fit, block, 0.0)
-    _add_trees(trees, trees.indices, plain(1), work)
+    _add_trees(trees, trees.indices, 1, work)
     return gain
 
 
 @entry
-def restore_trees(trees: Trees, backup: Backup, visited: np.ndarray) -> None:
+def restore_trees(memory: Memory, visited: np.ndarray) -> None:
     """Take the visited trees from the backup."""
-    _copy_trees(visited, backup, trees)
+    _copy_trees(visited, memory.backup, memory.trees)

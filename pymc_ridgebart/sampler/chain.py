@@ -5,7 +5,8 @@ from typing import Any
 import numba
 import numpy as np
 
-from pymc_ridgebart.compute.compiled import entry, plain
+from pymc_ridgebart.compute.addresses import ByAddress
+from pymc_ridgebart.compute.compiled import entry
 from pymc_ridgebart.compute.randomness import lend
 from pymc_ridgebart.forest.evaluation import sum_trees
 from pymc_ridgebart.forest.nodes import Forest, copy_nodes
@@ -59,7 +60,7 @@ def _collect(
     nodes: np.ndarray, sizes: np.ndarray, collected: np.ndarray, starts: np.ndarray
 ) -> None:
     for index, size in enumerate(sizes):
-        copy_nodes(nodes[index], plain(0), size, collected, starts[index])
+        copy_nodes(nodes[index], 0, size, collected, starts[index])
         starts[index + 1] = starts[index] + size
 
 
@@ -122,7 +123,8 @@ class ForestChain:
         self._group_size, self._most_ridges = group_size, prior.max_leaves * description.n_ridges
         self._work, self.counts = self._memory.work, self._memory.counts
         n_threads = min(n_threads, len(self._work.sums) // _SEGMENTS_PER_THREAD)
-        self._team = [self._work, *(for_helper(self._work) for _ in range(1, n_threads))]
+        self._helpers = [ByAddress(for_helper(self._work)) for _ in range(1, n_threads)]
+        self._addresses = ByAddress(self.settings), ByAddress(self._memory)
         self._has_many_labels = description.n_labels.max() > _FEW_LABELS
         self._compiled: dict[Any, Any] = {}
         self._glide: forces.Glide | None = None
@@ -175,18 +177,11 @@ class ForestChain:
         """
         visits = np.ascontiguousarray(visits, np.int64)
         self._visited = visits[: self.n_trees]
-        arguments = (
-            self.settings,
-            self._memory,
-            visits,
-            self._n_runs(len(visits)),
-            float(power),
-            lend(rng),
-        )
-        if len(self._team) > 1 and len(visits) >= _LEAST_SHARED_TREES:
-            with team.helpers(self._team):
-                return self._run(run_block, arguments)
-        return self._run(run_block, arguments)
+        arguments = visits, self._n_runs(len(visits)), float(power), lend(rng)
+        if self._helpers and len(visits) >= _LEAST_SHARED_TREES:
+            with team.helpers(self._helpers):
+                return self._propose(run_block, *arguments)
+        return self._propose(run_block, *arguments)
 
     @property
     def narrowing(self) -> float:
@@ -214,13 +209,18 @@ class ForestChain:
         if self._glide is None:  # Large forests never glide, and should not pay for the room.
             self._glide = forces.empty_glide(self._most_ridges, self._work)
         self._visited = self._memory.trees.indices
-        arguments = self.settings, self._memory, self._glide, float(step), lend(rng)
-        return self._run(glide_block, arguments)
+        return self._propose(glide_block, self._glide, float(step), lend(rng))
 
-    def _run(self, kernel: Any, arguments: tuple[Any, ...]) -> tuple[np.ndarray, float]:
-        if kernel not in self._compiled:  # Skips numba's dispatch, slow on nested tuples.
+    def _call(self, kernel: Any, *arguments: Any) -> Any:
+        if kernel not in self._compiled:  # Skips numba's dispatch, slow on types of our own.
             self._compiled[kernel] = kernel.compile(tuple(map(numba.typeof, arguments)))
-        result = self._compiled[kernel](*arguments)
+        return self._compiled[kernel](*arguments)
+
+    def _propose(self, kernel: Any, *arguments: Any) -> tuple[np.ndarray, float]:
+        settings, memory = self._addresses
+        if settings.values is not self.settings:
+            self._addresses = ByAddress(self.settings, like=settings), memory
+        result = self._call(kernel, *self._addresses, *arguments)
         self._proposed = self._in_model_rows(self._work.fit)
         return self._proposed, result
 
@@ -231,7 +231,7 @@ class ForestChain:
 
     def reject(self) -> None:
         """Undo the proposed block."""
-        restore_trees(self._memory.trees, self._memory.backup, self._visited)
+        self._call(restore_trees, self._addresses[1], self._visited)
 
     def reweigh(self, forest: Forest) -> None:
         """Take over a forest that differs from this one in nothing but its weights and scale."""

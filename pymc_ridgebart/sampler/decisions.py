@@ -7,7 +7,7 @@ random, which keeps the update reversible.
 
 import numpy as np
 
-from pymc_ridgebart.compute.compiled import inline, inner, pasted, plain_flag
+from pymc_ridgebart.compute.compiled import inline, inner
 from pymc_ridgebart.forest.nodes import copy_ridges
 from pymc_ridgebart.sampler.attention import attention_log_chance
 from pymc_ridgebart.sampler.group import joint_evidence
@@ -45,7 +45,7 @@ def _tree_evidence(candidates: Candidates, group: Group, plan: Plan, with_propos
     return evidence
 
 
-@pasted
+@inner
 def _decide_leaf(
     memory: Memory,
     tree: np.ndarray,
@@ -66,11 +66,11 @@ def _decide_leaf(
         copy_ridges(candidates.leaves[offer[PICK]], tree[offer[NODE]])
 
 
-@pasted
+@inner
 def decide(memory: Memory, tree: np.ndarray, log_ratio: float, rng: np.random.Generator) -> bool:
     """Decide each leaf's own move. Return whether the proposal, with this ratio, is accepted."""
     candidates, plan = memory.candidates, memory.work.plan[0]
-    accepted, backwards = plain_flag(False), rng.random() < 0.5
+    accepted, backwards = False, rng.random() < 0.5
     for turn in range(plan.n_own + 1):
         leaf = plan.n_own - turn if backwards else turn
         if leaf < plan.n_own:

@@ -14,7 +14,7 @@ import math
 
 import numpy as np
 
-from pymc_ridgebart.compute.compiled import inline, inner, pasted, plain
+from pymc_ridgebart.compute.compiled import inline, inner
 from pymc_ridgebart.compute.lanes import LANES, load, multiply_add, store, total
 from pymc_ridgebart.forest.nodes import OUTER, RIDGES, is_leaf
 from pymc_ridgebart.prior.scales import ScalePrior, leaf_scale
@@ -73,7 +73,7 @@ def open_group(group: Group, work: Pass) -> None:
     group.narrowing[MOMENTS] = 0.0
 
 
-@pasted
+@inner
 def assign_slots(group: Group, index: int, work: Pass) -> None:
     """Give each candidate a slot: its own if it is in the group, or else the first free one."""
     plan, slot = work.plan[0], 1
@@ -126,7 +126,7 @@ def own_evidence(group: Group, index: int, n_leaves: int, work: Pass) -> float:
     return evidence
 
 
-@pasted
+@inner
 def _gather_rows(group: Group, power: float, scales: np.ndarray, work: Pass) -> None:
     """Put each new candidate's products, summed over the segments in order, in its row."""
     plan, factor = work.plan[0], group.factor
@@ -148,7 +148,7 @@ def _gather_rows(group: Group, power: float, scales: np.ndarray, work: Pass) -> 
             group.narrowing[MOMENTS] += group.narrowing[row] * outer * outer / 2
 
 
-@pasted
+@inner
 def _eliminate(factor: np.ndarray, work: Pass) -> None:
     """Condition the new candidates' rows on the kept ones, and fill in their columns there."""
     plan = work.plan[0]
@@ -166,7 +166,7 @@ def _eliminate(factor: np.ndarray, work: Pass) -> None:
                 store(factor, (row, vector), value)
 
 
-@pasted
+@inner
 def _account_for_withdrawal(factor: np.ndarray, scales: np.ndarray, work: Pass) -> None:
     """Add a joining tree's leaves to the moments that were measured before they left the pull."""
     for own in range(work.plan[0].n_own):
@@ -237,7 +237,7 @@ def joint_evidence(group: Group, members: np.ndarray) -> float:
     return evidence
 
 
-@pasted
+@inner
 def keep_members(group: Group, index: int, members: np.ndarray, work: Pass) -> None:
     """Put a tree back into the group with these candidates as its leaves, and free the others."""
     plan, factor = work.plan[0], group.factor
@@ -264,7 +264,7 @@ def keep_members(group: Group, index: int, members: np.ndarray, work: Pass) -> N
                 )
 
 
-@pasted
+@inner
 def draw_group_weights(
     group: Group,
     trees: Trees,
@@ -274,7 +274,7 @@ def draw_group_weights(
     rng: np.random.Generator,
 ) -> float:
     """Draw all of the group's outer weights. Return the change in the narrowing's log density."""
-    factor, weights = group.factor, plain(MOMENTS)  # That slot's row is free to hold them.
+    factor, weights = group.factor, MOMENTS  # That slot's row is free to hold them.
     _clear_row(factor, weights, work)
     for position in range(work.plan[0].n_kept - 1, -1, -1):
         row = work.order[position]

@@ -6,7 +6,7 @@ into the pull, takes its own tree out, and gathers what its moves need.
 
 import numpy as np
 
-from pymc_ridgebart.compute.compiled import inline, inner, plain
+from pymc_ridgebart.compute.compiled import inline, inner
 from pymc_ridgebart.compute.lanes import (
     LANES,
     load,
@@ -49,7 +49,7 @@ def _shift_pull(work: Pass, values: np.ndarray, sign: float, start: int) -> None
 
 @inline
 def _add_listed_trees(work: Pass, start: int) -> None:
-    plan, values, first = work.plan[0], work.scratch, plain(0)
+    plan, values, first = work.plan[0], work.scratch, 0
     for entry in range(plan.n_listed):
         index, size, end = work.listed[entry, 0], work.listed[entry, 1], work.listed[entry, 2]
         tree = work.nodes[index, :size]
@@ -120,7 +120,7 @@ def _fetch_ahead(work: Pass, start: int, stop: int) -> None:
 def _measure_candidates(work: Pass, segment: int, start: int) -> None:
     plan, rows, routes = work.plan[0], work.rows, work.routes
     n_ridges, count = plan.n_ridges, enter_chunk(rows, start, routes)
-    route(work.nodes[plan.tree, : plan.size], plain(0), plan.size, rows, start, routes)
+    route(work.nodes[plan.tree, : plan.size], 0, plan.size, rows, start, routes)
     if n_ridges > 1:
         clear(work.scratch, count)
         own_end = candidate_slot(work, plan.n_own)
@@ -146,11 +146,11 @@ def _measure_candidates(work: Pass, segment: int, start: int) -> None:
             start,
         )
         if activation == RELU and n_ridges == 1:  # The defaults get loops without branches.
-            work.supports[place, feature] = _measure_leaf(plain(RELU), plain(1), *leaf)
+            work.supports[place, feature] = _measure_leaf(RELU, 1, *leaf)
         elif activation == ZERO:
             work.supports[place, feature] = 0
         elif activation == ROUNDED:
-            work.supports[place, feature] = _measure_leaf(plain(ROUNDED), plain(1), *leaf)
+            work.supports[place, feature] = _measure_leaf(ROUNDED, 1, *leaf)
         else:
             work.supports[place, feature] = _measure_leaf(activation, n_ridges, *leaf)
     if plan.is_joint:
@@ -167,7 +167,7 @@ def _weigh_labels(work: Pass, start: int) -> None:
         enter_chunk(rows, start, routes),
     )
     right = right_child(tree, site)
-    route(tree, plain(0), site, rows, start, routes)
+    route(tree, 0, site, rows, start, routes)
     for child in (site + 1, right):  # Each subtree is evaluated at all rows that reach the site.
         hand_on(routes, site, child, routes.reached[site])
         routes.reached[child] = routes.reached[site]

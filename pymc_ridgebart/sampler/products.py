@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pymc_ridgebart.compute.compiled import inline, inner, plain
+from pymc_ridgebart.compute.compiled import inline, inner
 from pymc_ridgebart.compute.lanes import (
     LANES,
     Vector,
@@ -99,6 +99,6 @@ def add_products(work: Pass, place: int, products: np.ndarray, start: int) -> No
                 store(work.scratch, position * CHUNK_BLOCKS + block, weighted)
         # An odd count leaves stale scratch in the tile, whose products land in a spare row.
         if count > 2:
-            _meet_kept(plain(4), work, place, reach, products[first:])
+            _meet_kept(4, work, place, reach, products[first:])
         else:
-            _meet_kept(plain(2), work, place, reach, products[first:])
+            _meet_kept(2, work, place, reach, products[first:])

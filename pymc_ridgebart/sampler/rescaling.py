@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from pymc_ridgebart.compute.compiled import inline, inner, pasted
+from pymc_ridgebart.compute.compiled import inline, inner
 from pymc_ridgebart.compute.lanes import LANES, Vector, load, multiply_add, repeat, store, widen
 from pymc_ridgebart.sampler.group import MOMENTS, get_entry, narrowing_for, set_entry
 from pymc_ridgebart.sampler.state import Group, Pass, Rescaling
@@ -25,7 +25,7 @@ def _column_product(factor: np.ndarray, n_rows: int, column: int, vector: int) -
     return result
 
 
-@pasted
+@inner
 def recover_gram(group: Group, work: Pass, count: int, space: Rescaling) -> float:
     """Set ``space.gram`` from the group's factor. Return the group's log marginal likelihood."""
     factor, gram, inverses = space.factors[0], space.gram, space.scales
@@ -74,7 +74,7 @@ def rescaled_evidence(space: Rescaling, count: int, layer: int) -> float:
     return evidence
 
 
-@pasted
+@inner
 def adopt_rescaled(space: Rescaling, count: int, layer: int, group: Group, work: Pass) -> None:
     """Give the group a layer's scales and factor."""
     factor, order = space.factors[layer], work.order

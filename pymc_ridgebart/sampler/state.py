@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pymc_ridgebart.compute.compiled import inner, plain
+from pymc_ridgebart.compute.compiled import inner
 from pymc_ridgebart.forest.ridges import Ridges, list_tree
 from pymc_ridgebart.forest.routing import Routes
 from pymc_ridgebart.forest.rows import Rows
@@ -126,7 +126,7 @@ class Pass(NamedTuple):
 @inner
 def list_trees(trees: Trees, indices: np.ndarray, work: Pass) -> None:
     """List some trees for the next pass."""
-    plan, slot = work.plan[0], plain(0)
+    plan, slot = work.plan[0], 0
     for entry, index in enumerate(indices):
         size = trees.sizes[index]
         slot = list_tree(trees.nodes[index, :size], plan.n_ridges, work.ridges, slot)

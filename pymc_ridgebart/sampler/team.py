@@ -9,10 +9,12 @@ leader takes every segment that no helper has claimed, and never waits for a hel
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import cast
 
 import numpy as np
 
-from pymc_ridgebart.compute.compiled import entry, inline, plain
+from pymc_ridgebart.compute.addresses import ByAddress
+from pymc_ridgebart.compute.compiled import entry, inline, inner
 from pymc_ridgebart.compute.threads import claim, increment, read, yield_core
 from pymc_ridgebart.sampler.passes import run_segment
 from pymc_ridgebart.sampler.state import Pass
@@ -42,11 +44,11 @@ def _take_segments(work: Pass, this_round: int, first: int) -> None:
             increment(work.signals, FINISHED)
 
 
-@inline
+@inner
 def run_pass(work: Pass) -> None:
     """Carry out the plan on all rows, with whatever helpers there are."""
     this_round = increment(work.signals, ROUND)
-    _take_segments(work, this_round, plain(0))
+    _take_segments(work, this_round, 0)
     _await(work.signals, FINISHED, this_round * len(work.sums))
 
 
@@ -59,13 +61,13 @@ def _help(work: Pass, first: int) -> None:
 
 
 @contextmanager
-def helpers(team: Sequence[Pass]) -> Iterator[None]:
-    """Run a helper for each working space but the first. None outlives the block, for a fork."""
-    started, work = [], team[0]
+def helpers(spaces: Sequence[ByAddress]) -> Iterator[None]:
+    """Run a helper for each pass's working space. None outlives the block, for a fork."""
+    started, work = [], cast(Pass, spaces[0].values)
     try:
-        for number in range(1, len(team)):
-            first = number * len(work.sums) // len(team)
-            thread = threading.Thread(target=_help, args=(team[number], first), daemon=True)
+        for number, space in enumerate(spaces, 1):
+            first = number * len(work.sums) // (len(spaces) + 1)
+            thread = threading.Thread(target=_help, args=(space, first), daemon=True)
             thread.start()
             started.append(thread)
         yield

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from pymc_ridgebart.compute.compiled import inline, pasted, plain
+from pymc_ridgebart.compute.compiled import inline, inner
 from pymc_ridgebart.forest.nodes import (
     MAX_NODES,
     copy_nodes,
@@ -56,7 +56,7 @@ def _draw_move(chances: np.ndarray, first: int, end: int, rng: np.random.Generat
     return NO_MOVE
 
 
-@pasted
+@inner
 def _list_candidate(
     settings: Settings,
     memory: Memory,
@@ -71,7 +71,7 @@ def _list_candidate(
     memory.candidates.scales[candidate] = scale
 
 
-@pasted
+@inner
 def _list_leaves(
     settings: Settings, memory: Memory, tree: np.ndarray, first: int, end: int, candidate: int
 ) -> int:
@@ -83,14 +83,14 @@ def _list_leaves(
     return count
 
 
-@pasted
+@inner
 def _list_candidates(
     settings: Settings, memory: Memory, tree: np.ndarray, moves: bool, rng: np.random.Generator
 ) -> None:
     """List the tree's leaves, offers for those outside the site, and the proposal's leaves."""
     work, candidates = memory.work, memory.candidates
     plan = work.plan[0]
-    count = plan.n_own = _list_leaves(settings, memory, tree, plain(0), len(tree), plain(0))
+    count = plan.n_own = _list_leaves(settings, memory, tree, 0, len(tree), 0)
     for leaf in range(plan.n_own):
         node, offer = (
             work.ridges.indices[candidate_slot(work, leaf), RIDGE_NODE],
@@ -109,7 +109,7 @@ def _list_candidates(
         offer[MOVE], offer[FIRST], offer[END] = move, count, end
         for candidate in range(count, end):
             offered = candidates.leaves[candidate]
-            _list_candidate(settings, memory, tree, plain(node), offered, candidate)
+            _list_candidate(settings, memory, tree, node, offered, candidate)
         count = end
     plan.n_placed, proposal = count, memory.trees.nodes[-1]
     plan.n_candidates = _list_leaves(settings, memory, proposal, plan.site, plan.new_end, count)
@@ -139,7 +139,7 @@ def _adopt_proposal(trees: Trees, index: int, plan: Plan) -> None:
     copy_nodes(proposal, plan.site, trees.sizes[index], tree, plan.site)
 
 
-@pasted
+@inner
 def _draw_leaf_weights(
     prior: RidgePrior, tree: np.ndarray, members: np.ndarray, work: Pass, rng: np.random.Generator
 ) -> None:
@@ -157,7 +157,7 @@ def _added_slots(settings: Settings, tree: np.ndarray, proposal: np.ndarray) -> 
     return stored_length(proposal, settings.leaf_length, settings.rule_lengths) - before
 
 
-@pasted
+@inner
 def update_tree(
     settings: Settings,
     memory: Memory,

@@ -6,7 +6,7 @@ Reverse: the same move.
 
 import numpy as np
 
-from pymc_ridgebart.compute.compiled import pasted
+from pymc_ridgebart.compute.compiled import inner
 from pymc_ridgebart.forest.nodes import (
     is_leaf,
 )
@@ -15,7 +15,7 @@ from pymc_ridgebart.sampler.moves.sites import Proposal
 from pymc_ridgebart.sampler.state import Settings
 
 
-@pasted
+@inner
 def change(
     settings: Settings, shared: np.ndarray, proposal: np.ndarray, rng: np.random.Generator
 ) -> Proposal:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_ridgebart.compute.compiled import inline, inner, pasted, plain
+from pymc_ridgebart.compute.compiled import inline, inner
 from pymc_ridgebart.compute.lanes import (
     aligned_zeros,
     load,
@@ -92,7 +92,7 @@ def _route_for(slot: int, trees: Trees, work: Pass, glide: Glide, start: int) ->
     index = glide.links[slot, TREE]
     if slot == 0 or index != glide.links[slot - 1, TREE]:
         size = trees.sizes[index]
-        route(trees.nodes[index, :size], plain(0), size, work.rows, start, work.routes)
+        route(trees.nodes[index, :size], 0, size, work.rows, start, work.routes)
 
 
 @inline
@@ -112,7 +112,7 @@ def _add_moments(work: Pass, slot: int, values: np.ndarray, start: int) -> None:
         values[MASS, field] += total(second)
 
 
-@pasted
+@inner
 def choose_masses(
     trees: Trees, work: Pass, glide: Glide, n_slots: int, rng: np.random.Generator
 ) -> None:
@@ -204,7 +204,7 @@ def find_forces(prior: RidgePrior, trees: Trees, work: Pass, glide: Glide, n_slo
             _route_for(slot, trees, work, glide, start)
             activation = work.ridges.indices[slot, ACTIVATION]
             if activation == RELU:
-                _add_ridge(plain(RELU), work, slot, glide, start)
+                _add_ridge(RELU, work, slot, glide, start)
             else:
                 _add_ridge(activation, work, slot, glide, start)
         for block in range(count):

@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from pymc_ridgebart.compute.compiled import inner, pasted, plain
+from pymc_ridgebart.compute.compiled import inner
 from pymc_ridgebart.forest.activations import COS, RELU
 from pymc_ridgebart.forest.nodes import OFFSET, OUTER, SLOPES, TAU_FACTOR, is_leaf, ridge_start
 from pymc_ridgebart.forest.ridges import ACTIVATION, NODE, list_leaf
@@ -39,11 +39,11 @@ _N_STEPS = 16
 _RESCALE_STEP = 0.6
 
 
-@pasted
+@inner
 def _list_ridges(
     prior: RidgePrior, trees: Trees, work: Pass, glide: Glide, rng: np.random.Generator
 ) -> int:
-    slot = plain(0)
+    slot = 0
     for index, size in enumerate(trees.sizes):
         tree = trees.nodes[index]
         for node in range(size):
@@ -113,7 +113,7 @@ def _rescale_all(
         _rescale(position, energy, settings.scales.tau * trees.shared[TAU_FACTOR], rng)
 
 
-@pasted
+@inner
 def run_glide(
     settings: Settings,
     trees: Trees,

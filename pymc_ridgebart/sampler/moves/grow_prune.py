@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from pymc_ridgebart.compute.compiled import inner, pasted
+from pymc_ridgebart.compute.compiled import inner
 from pymc_ridgebart.forest.nodes import (
     COLUMN,
     DEPTH,
@@ -43,7 +43,7 @@ def _growth_log_ratio(
     return children + math.log(chance / (1 - chance) * leaves_before / count_sites(grown, TWIGS))
 
 
-@pasted
+@inner
 def grow(
     inherit: bool,
     settings: Settings,
@@ -73,7 +73,7 @@ def grow(
     return site, len(grown), log_ratio
 
 
-@pasted
+@inner
 def prune(
     inherit: bool,
     settings: Settings,

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from pymc_ridgebart.compute.compiled import inline, pasted, plain
+from pymc_ridgebart.compute.compiled import inline, inner
 from pymc_ridgebart.compute.lanes import LANES, load, total
 from pymc_ridgebart.forest.nodes import (
     COLUMN,
@@ -56,7 +56,7 @@ def _draw_sides(
         rule[SIDES + first // SIDES_PER_WORD] = sides
 
 
-@pasted
+@inner
 def update_labels(
     settings: Settings, memory: Memory, index: int, power: float, rng: np.random.Generator
 ) -> None:
@@ -75,7 +75,7 @@ def update_labels(
     n_known = settings.rules.n_labels[column]
     n_unseen = work.rows.labels[column * LABEL_FIELDS + N_UNSEEN]
     _add_up_gains(work, column, memory.candidates.label_gains[: n_known + n_unseen])
-    copy_nodes(tree, plain(0), len(tree), proposal, plain(0))
+    copy_nodes(tree, 0, len(tree), proposal, 0)
     _draw_sides(memory.candidates.label_gains[:n_known], power, proposal[site], rng)
     if not n_unseen:  # No row reads the coin, so a new one lets unseen labels mix for free.
         proposal[site, CUT] = draw_seed(rng)

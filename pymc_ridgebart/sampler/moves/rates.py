@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from pymc_ridgebart.compute.compiled import inline, inner, pasted, plain
+from pymc_ridgebart.compute.compiled import inline, inner
 from pymc_ridgebart.forest.nodes import (
     N_RATES,
     OUTER,
@@ -33,7 +33,7 @@ from pymc_ridgebart.sampler.state import Memory, Rescaling, Settings
 _WIDEST_STEP, _STEP_RANGE = 1.5, 10
 
 
-@pasted
+@inner
 def _list_leaves(settings: Settings, memory: Memory, members: np.ndarray) -> int:
     """Find the roughness of the group's leaves, in its order, and then of all other trees' leaves.
 
@@ -98,7 +98,7 @@ def update_rates(
     """Take some steps. ``members`` are the trees of the group, if one is under way."""
     shared, proposed, space = memory.trees.shared, memory.trees.tally[0], memory.rescaling
     n_kept = memory.work.plan[0].n_kept if len(members) else 0
-    count, layer, has_moved = _list_leaves(settings, memory, members), plain(0), False
+    count, layer, has_moved = _list_leaves(settings, memory, members), 0, False
     current = recover_gram(memory.group, memory.work, n_kept, space)
     current += _log_density(settings.scales, space, shared, n_kept, count, layer)
     for _ in range(n_steps):

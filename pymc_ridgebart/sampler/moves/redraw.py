@@ -6,14 +6,14 @@ Reverse: the same move.
 
 import numpy as np
 
-from pymc_ridgebart.compute.compiled import pasted, plain_flag
+from pymc_ridgebart.compute.compiled import inner
 from pymc_ridgebart.forest.nodes import COLUMN, LEAF
 from pymc_ridgebart.prior.ridges import draw_ridges
 from pymc_ridgebart.sampler.moves.bold import log_excess
 from pymc_ridgebart.sampler.state import Settings, Trees
 
 
-@pasted
+@inner
 def offer_redraw(
     settings: Settings,
     trees: Trees,
@@ -28,5 +28,5 @@ def offer_redraw(
     else:
         draw_ridges(settings.ridges, trees.shared, offered[0], rng)
     priors = settings.rules, settings.ridges, bold, trees.shared, trees.bold
-    log_ratio = log_excess(*priors, leaf[:1], plain_flag(False))
-    return log_ratio - log_excess(*priors, offered[:1], plain_flag(False))
+    log_ratio = log_excess(*priors, leaf[:1], False)
+    return log_ratio - log_excess(*priors, offered[:1], False)

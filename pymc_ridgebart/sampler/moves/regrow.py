@@ -7,7 +7,7 @@ Reverse: the same move.
 
 import numpy as np
 
-from pymc_ridgebart.compute.compiled import pasted, plain_flag
+from pymc_ridgebart.compute.compiled import inner
 from pymc_ridgebart.forest.nodes import MAX_NODES
 from pymc_ridgebart.prior.trees import draw_tree
 from pymc_ridgebart.sampler.moves.bold import log_excess
@@ -15,7 +15,7 @@ from pymc_ridgebart.sampler.moves.sites import NO_SITE, Proposal
 from pymc_ridgebart.sampler.state import Settings, Trees
 
 
-@pasted
+@inner
 def regrow(
     settings: Settings,
     trees: Trees,
@@ -30,6 +30,6 @@ def regrow(
     else:
         size = draw_tree(settings.rules, settings.ridges, trees.shared, room, rng)
     priors = settings.rules, settings.ridges, bold, trees.shared, trees.bold
-    log_ratio = log_excess(*priors, tree, plain_flag(True))
-    log_ratio -= log_excess(*priors, proposal[:size], plain_flag(True))
+    log_ratio = log_excess(*priors, tree, True)
+    log_ratio -= log_excess(*priors, proposal[:size], True)
     return (0 if size else NO_SITE), size, log_ratio

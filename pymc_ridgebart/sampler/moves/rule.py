@@ -6,13 +6,13 @@ Reverse: the same move.
 
 import numpy as np
 
-from pymc_ridgebart.compute.compiled import pasted
+from pymc_ridgebart.compute.compiled import inner
 from pymc_ridgebart.prior.rules import draw_rule
 from pymc_ridgebart.sampler.moves.sites import NO_SITE, TWIGS, Proposal, pick_site, prior_change
 from pymc_ridgebart.sampler.state import Settings
 
 
-@pasted
+@inner
 def redraw_rule(
     settings: Settings,
     shared: np.ndarray,

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from pymc_ridgebart.compute.compiled import inner, pasted
+from pymc_ridgebart.compute.compiled import inner
 from pymc_ridgebart.forest.nodes import (
     COLUMN,
     CONCENTRATION,
@@ -38,7 +38,7 @@ from pymc_ridgebart.sampler.state import Settings, Trees
 _CONCENTRATION_STEP = 0.5
 
 
-@pasted
+@inner
 def _tally(settings: Settings, trees: Trees, rng: np.random.Generator) -> float:
     """Count what did and did not take each option. Return the outer weights' sum of squares."""
     rules, ridges, used, unused = settings.rules, settings.ridges, trees.tally[0], trees.tally[1]
@@ -66,7 +66,7 @@ def _tally(settings: Settings, trees: Trees, rng: np.random.Generator) -> float:
     return squares
 
 
-@pasted
+@inner
 def _draw_rates(
     settings: Settings, trees: Trees, log_rates: np.ndarray, rng: np.random.Generator
 ) -> None:
@@ -93,7 +93,7 @@ def _draw_rates(
         log_rates[column] = np.logaddexp(0.0, math.log(log_rates[column]) - log_total)
 
 
-@pasted
+@inner
 def _update_probabilities(settings: Settings, trees: Trees, rng: np.random.Generator) -> None:
     """Step the concentration with the probabilities integrated out, and then draw them."""
     shared, weights = trees.shared, settings.shared.column_weights

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from pymc_ridgebart.compute.compiled import pasted
+from pymc_ridgebart.compute.compiled import inner
 from pymc_ridgebart.forest.nodes import (
     COLUMN,
     CUT,
@@ -24,7 +24,7 @@ _LEAST_SOFT_SHIFT = 0.03
 _WIDTH_CHANCE, _WIDEST_STRETCH, _STRETCH_RANGE = 0.4, 2.0, 10
 
 
-@pasted
+@inner
 def shift_cut(
     settings: Settings,
     shared: np.ndarray,
