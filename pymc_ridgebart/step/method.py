@@ -204,7 +204,7 @@ class PGRidgeBART(ChainAwareStep):
         if joint and joint.moves_together and not tune:
             n_rounds = min(sampler.most_rounds for sampler in samplers)
         for sampler in samplers:
-            sampler.begin(tune, n_rounds)
+            sampler.begin(tune, n_rounds, self.rng)
         for _ in range(n_rounds):
             shifts = joint.shift(self._fit, point) if joint else np.zeros(len(self._fit))
             changed = self._density.take_change() or len(self._samplers) > 1

@@ -95,7 +95,7 @@ class OutputSampler:
     @property
     def most_rounds(self) -> int:
         """The most rounds that a draw's sweeps can be shared among, after tuning."""
-        return self._plan.rounds(self._size)
+        return self._plan.rounds()
 
     def forget_density(self) -> None:
         """Note that something else has moved the fit."""
@@ -127,10 +127,10 @@ class OutputSampler:
             self.chain.accept()
         return False
 
-    def begin(self, tune: bool, n_rounds: int) -> None:
+    def begin(self, tune: bool, n_rounds: int, rng: np.random.Generator) -> None:
         """Start a draw, whose sweeps are to be shared among so many calls of `update`."""
         self.chain.counts[:] = 0
-        self.sweeps = self._plan.sweeps_between_moves(self._size, tune, n_rounds)
+        self.sweeps = int(self._plan.sweeps(tune) + rng.random())
         self._rounds = [(self.sweeps + done) // n_rounds for done in range(n_rounds)]
         self._outcomes.clear()
 
@@ -175,7 +175,7 @@ class OutputSampler:
                 yield "small block", partial(block, visits=visits, tether=self._tether)
         for _ in range(int(plan.single_trees(n_blocks, self._is_exact) + rng.random())):
             yield "single tree", partial(single_tree, flattens=not self._is_exact)
-        for _ in range(int(plan.glides(self._size, tune) + rng.random())):
+        for _ in range(int(plan.glides(tune) + rng.random())):
             yield "glide", partial(glide, step=self.tuner.glide_step.value)
 
     def adapt(self) -> None:

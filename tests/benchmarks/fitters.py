@@ -71,6 +71,8 @@ def _sample(draws, chains, seed, **options):
         # Without the first kept draw, which makes up for a short tuning.
         "seconds a draw": (times[-1] - times[-draws]) / (draws - 1),
     }
+    stalls = [one for name, one in idata.sample_stats.data_vars.items() if "stalled" in name]
+    figures |= {"longest stall": max(int(one.max()) for one in stalls)} if stalls else {}
     posterior = {name: values.values for name, values in idata.posterior.data_vars.items()}
     functions = {name: posterior[name] for name in ("mu", "noise") if name in posterior}
     return idata, Fitted(figures, functions=functions, sigma=posterior.get("sigma"))
@@ -122,7 +124,6 @@ def ridgebart(
     fitted.figures |= {
         "kB a draw": forests.shape[-1] * 8 / 1000,
         "leaves": float(statistics["mean_leaves"].mean()),
-        "longest stall": int(statistics["stalled_draws"].max()),
     }
     if importance:
         shares = pmr.variable_importance(forests[:, ::10]).mean(("chain", "draw"))

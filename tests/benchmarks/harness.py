@@ -108,14 +108,17 @@ def run_timed(arguments, fits):
     return {label: _result(arguments, fit, jobs[label]) for label, fit in fits.items()}
 
 
-def run_all(arguments, fits):
-    """Run {label: fit} on all cores, for scores and not for times. Return {label: result}."""
+def run_all(arguments, fits, together=False):
+    """Run {label: fit} on all cores, for scores and not for times. Return {label: result}.
+
+    With `together`, each fit is one job, however long its chains are.
+    """
     jobs, waiting, free = {}, [], queue.SimpleQueue()
     for label, fit in fits.items():
         seconds = _chain_seconds(arguments, fit)
         # These are timed too, chain by chain, and those chains serve here.
         is_timed = fit.problem in (FRIEDMAN, RECOVERY, SHOTS) or fit.problem["name"] == "mixed"
-        apart = is_timed or seconds >= _LONG_CHAIN
+        apart = (is_timed or seconds >= _LONG_CHAIN) and not together
         jobs[label] = _jobs(arguments, fit, apart)
         waiting += [(seconds * job["chains"], job) for job in jobs[label]]
     for core in CORES:

@@ -7,6 +7,8 @@ import resource
 import sys
 import warnings
 
+from switches import switched_off
+
 DONE = "The job is done."
 WATCHED_ROWS = 300  # For R-hat, where no truth is known.
 POOLED_DRAWS = 200  # Of each chain, for the log-loss.
@@ -81,6 +83,10 @@ def work(job, timed):
     import scores
 
     package, options = job["package"], job["options"]
+    if part := options.get("off"):
+        rest = {name: value for name, value in options.items() if name != "off"}
+        with switched_off(part):
+            return work(job | {"options": rest}, timed)
     problem, fitter = problems.load(job["data"], **job["problem"]), getattr(fitters, package)
     if problem.model:
         return _whole_model(problem, job, timed)

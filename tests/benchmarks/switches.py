@@ -1,0 +1,67 @@
+"""The parts of the sampler that can be switched off, each by replacing a piece of the package."""
+
+import contextlib
+from unittest import mock
+
+STEP, SAMPLER = "pymc_ridgebart.step.", "pymc_ridgebart.sampler."
+CATALOGUE, CHAIN = SAMPLER + "moves.catalogue.", SAMPLER + "chain.ForestChain."
+PLAN, OUTPUT = STEP + "plan.Plan.", STEP + "output_sampler.OutputSampler."
+
+
+def _nothing(*_):
+    return None
+
+
+def _unmoved(_, state, *__):
+    from pymc_ridgebart.step.kernels.state import Info
+
+    return state, Info(0.0, False)
+
+
+def _one_mixture():
+    from pymc_ridgebart.sampler.moves.catalogue import _WEIGHTS
+
+    mixed = {name: (row[0], *[(row[1] + row[2]) / 2] * 2) for name, row in _WEIGHTS.items()}
+    return {CATALOGUE + "_WEIGHTS": mixed}
+
+
+def _without(*moves):
+    from pymc_ridgebart.sampler.moves.catalogue import OPTIONAL_MOVES
+
+    return {CATALOGUE + "OPTIONAL_MOVES": tuple(set(OPTIONAL_MOVES) - set(moves))}
+
+
+SWITCHES = {
+    "attention": _one_mixture,
+    "bold proposals": lambda: {SAMPLER + "moves.bold._SHARE": 0.0},
+    "particles": lambda: _without("particles"),
+    "glide": lambda: _without("glide"),
+    "planted waves": lambda: {CHAIN + "guess_waves": _nothing},
+    "planted columns": lambda: {CHAIN + "guess_columns": _nothing},
+    "held columns": lambda: {STEP + "adaptation.tuner.Tuner.holds_columns": False},
+    "groups": lambda: {STEP + "plan._LARGEST_GROUP": 1},
+    "small blocks": lambda: {
+        STEP + "plan._TETHERED_SHARE": 1.0,
+        STEP + "plan._WEAKEST_TETHER": 0.2,
+    },
+    "more small blocks": lambda: {PLAN + "adds_small_blocks": lambda *_: False},
+    "single trees": lambda: {PLAN + "single_trees": lambda *_: 0},
+    "tether": lambda: {PLAN + "tether": lambda *_: 0.0},
+    "rescue": lambda: {
+        STEP + "output_sampler.rescue": lambda rng, state, **_: _unmoved(rng, state)
+    },
+    "weights alone, and rescue": lambda: {PLAN + "moves_weights": lambda *_: False},
+    "kinks": lambda: {STEP + "stand_ins.kinks.KinkFinder.search": _nothing},
+    "one round": lambda: {PLAN + "rounds": lambda _: 2},
+    "stretch": lambda: {STEP + "joint.sampler.stretch": _unmoved},
+    "moving anchor": lambda: {STEP + "adaptation.joint.JointTuner._fit_shift": _nothing},
+}
+
+
+@contextlib.contextmanager
+def switched_off(part):
+    """Run without the part of this name, or as usual if it is None."""
+    with contextlib.ExitStack() as stack:
+        for target, replacement in (SWITCHES[part]() if part else {}).items():
+            stack.enter_context(mock.patch(target, replacement))
+        yield
