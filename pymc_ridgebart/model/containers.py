@@ -7,7 +7,7 @@ which for a date is five hours, and PyMC 5 never does if a value is NaN. Both ca
 
 import copy
 from collections.abc import Iterable
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -95,6 +95,20 @@ class ExactTensorData(ExactData, TensorSharedVariable):
     """An exact `pm.Data`."""
 
 
+@cache
+def _exact_dims_data() -> type:
+    """Make the exact `pymc.dims.Data` on demand, since PyTensor 2 warns if xtensor is imported."""
+    from pytensor.xtensor.type import XTensorSharedVariable
+
+    return type("ExactDimsData", (ExactData, XTensorSharedVariable), {"__module__": __name__})
+
+
+def __getattr__(name: str) -> type:
+    if name == "ExactDimsData":  # Pickles look for it here.
+        return _exact_dims_data()
+    raise AttributeError(name)
+
+
 def _filter_replacement(plain_type: Any, other: Any, *args: Any, **kwargs: Any) -> Variable:
     replacement = plain_type.filter_variable(other, *args, **kwargs)
     for root in graph_inputs([replacement]):
@@ -118,10 +132,8 @@ def _frozen(plain_type: Any, kind: type, *args: Any, **kwargs: Any) -> Variable:
 def _make_exact(root: Variable) -> None:
     plain_type = root.type
     if has_dims(root):
-        from pymc_ridgebart.model import dims_data
-
-        if type(root) is dims_data.XTensorSharedVariable:
-            root.__class__ = dims_data.ExactDimsData
+        if type(root) in _exact_dims_data().__bases__:
+            root.__class__ = _exact_dims_data()
     elif not isinstance(plain_type, TensorType):
         return
     elif type(root) is TensorSharedVariable:
