@@ -6,6 +6,7 @@ import operator
 from collections.abc import Sequence
 from typing import Any
 
+from rich.console import Console
 from rich.progress import TextColumn
 from rich.table import Column
 
@@ -25,13 +26,15 @@ STATISTICS: dict[str, type] = {
     "forest_depth": int,
     "capacity_rejections": int,
 }
+# The first are the last to be left out of a narrow progress bar.
 _SHOWN = {
-    "accept_moves": ("Moves", ".2f"),
     "accept_block": ("Blocks", ".2f"),
     "mean_leaves": ("Leaves", ".1f"),
+    "accept_moves": ("Moves", ".2f"),
     "forest_depth": ("Depth", ".0f"),
     "capacity_rejections": ("Full", ".0f"),
 }
+_TAKEN_WIDTH, _COLUMN_WIDTH = 92, 9  # Characters: of PyMC's and NUTS's columns, and of one of ours.
 
 
 def summarise(samplers: Sequence[OutputSampler], forests: Sequence[Forest]) -> dict[str, Any]:
@@ -56,10 +59,11 @@ def summarise(samplers: Sequence[OutputSampler], forests: Sequence[Forest]) -> d
 
 
 def progress_columns(n_chains: int) -> tuple[list[TextColumn], dict[str, list[float]]]:
-    """Return the progress bar's columns and their first values."""
+    """Return as many of the progress bar's columns as the terminal has room for, and values."""
+    count = max(Console().width - _TAKEN_WIDTH, 0) // _COLUMN_WIDTH
     columns = [
         TextColumn(f"{{task.fields[{name}]:{style}}}", table_column=Column(header, ratio=1))
-        for name, (header, style) in _SHOWN.items()
+        for name, (header, style) in list(_SHOWN.items())[:count]
     ]
     return columns, {name: [0.0] * n_chains for name in _SHOWN}
 
