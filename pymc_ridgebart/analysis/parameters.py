@@ -5,6 +5,7 @@ import xarray as xr
 
 from pymc_ridgebart.analysis.agreement import agreement
 from pymc_ridgebart.analysis.trace import StoredForest, forest_names
+from pymc_ridgebart.inputs.naming import FOREST_SUFFIX
 
 _MOST_ELEMENTS = 300
 _WORST_SHARE = 0.05  # Among hundreds of effects, the very worst is so by chance.
@@ -16,7 +17,7 @@ def _ordinary_variables(stored: StoredForest, n_rows: int | None) -> dict[str, x
     return {
         str(name): values.transpose("chain", "draw", ...)
         for name, values in stored.draws.data_vars.items()
-        if str(name).removesuffix("_forest") not in forests
+        if str(name).removesuffix(FOREST_SUFFIX) not in forests
         and not str(name).endswith("__")
         and values.dtype.kind in "fiu"
         and {"chain", "draw"} <= set(values.dims)

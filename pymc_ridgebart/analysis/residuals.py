@@ -13,6 +13,7 @@ from pymc_ridgebart.analysis.prediction import evaluate_rows
 from pymc_ridgebart.analysis.rows import EncodedRows, training_rows
 from pymc_ridgebart.analysis.trace import StoredForest, group
 from pymc_ridgebart.inputs.aliases import Trace
+from pymc_ridgebart.inputs.naming import FOREST_SUFFIX
 from pymc_ridgebart.inputs.response import read_response
 
 _LEAST_ROWS, _MOST_ROWS, _MOST_DRAWS = 30, 10_000, 100
@@ -167,7 +168,7 @@ def find_residuals(idata: Trace, stored: StoredForest) -> Residuals | None:
         return None
 
     others = _other_draws(stored)
-    is_alone = not any(name.endswith("_forest") for name in others)
+    is_alone = not any(name.endswith(FOREST_SUFFIX) for name in others)
     draws = evaluate_rows(stored.thinned(_MOST_DRAWS), rows.x, rows.z).reshape(-1, len(y))
     link = _link_of_loc(stored, all_y)
     if (regression := _response_and_terms(y, draws.mean(0), link, is_alone)) is None:

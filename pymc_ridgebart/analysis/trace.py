@@ -11,8 +11,8 @@ from pymc_ridgebart.forest.description import Description
 from pymc_ridgebart.forest.nodes import RIDGES, SLOPES, Forest
 from pymc_ridgebart.forest.storage import unpack
 from pymc_ridgebart.inputs import options
+from pymc_ridgebart.inputs.naming import FOREST_SUFFIX
 
-_SUFFIX = "_forest"
 _GROUPS = {"posterior": "sample", "prior": "sample_prior_predictive"}
 
 
@@ -119,7 +119,9 @@ def leaf_ridges(description: Description, leaves: np.ndarray) -> np.ndarray:
 
 def forest_names(draws: xr.Dataset) -> list[str]:
     """Return the names of the functions whose trees some draws hold."""
-    return [str(name).removesuffix(_SUFFIX) for name in draws if str(name).endswith(_SUFFIX)]
+    return [
+        str(name).removesuffix(FOREST_SUFFIX) for name in draws if str(name).endswith(FOREST_SUFFIX)
+    ]
 
 
 def find_forest(idata: Any, var_name: str | None, group_name: str | None = None) -> StoredForest:
@@ -130,20 +132,20 @@ def find_forest(idata: Any, var_name: str | None, group_name: str | None = None)
         raise ValueError(f"The trace holds several forests. Choose var_name from {names}.")
     if var_name is None and names:
         var_name = names[0]
-    name = var_name if var_name in names else str(var_name).removesuffix(_SUFFIX)
+    name = var_name if var_name in names else str(var_name).removesuffix(FOREST_SUFFIX)
     if name not in names:
         constants = group(idata, "constant_data") or ()
         guesses = [str(data).removesuffix("_X") for data in constants if str(data).endswith("_X")]
         candidates = [name] if var_name else guesses or list(map(str, draws))[:5] or ["<name>"]
-        wanted = " or ".join(repr(candidate + _SUFFIX) for candidate in candidates)
+        wanted = " or ".join(repr(candidate + FOREST_SUFFIX) for candidate in candidates)
         raise ValueError(
             f"The trace has no variable {wanted}, which would hold the trees. "
             + (f"Choose var_name from {names}." if names else "Keep it in pm.sample(var_names=).")
         )
-    vectors = draws[name + _SUFFIX]
-    own_dims = [dim for dim in vectors.dims if str(dim).startswith(name + _SUFFIX)]
+    vectors = draws[name + FOREST_SUFFIX]
+    own_dims = [dim for dim in vectors.dims if str(dim).startswith(name + FOREST_SUFFIX)]
     vectors = vectors.transpose(..., *own_dims)
     if not vectors.size:
-        raise ValueError(f"The trace has no draws of {name + _SUFFIX!r}. Sample some first.")
+        raise ValueError(f"The trace has no draws of {name + FOREST_SUFFIX!r}. Sample some first.")
     description, _ = unpack(vectors[(0,) * (vectors.ndim - 1)].values)
     return StoredForest(name, vectors, description, draws)

@@ -24,7 +24,7 @@ from pymc_ridgebart.estimators.weights import cure_for_faults, record_observatio
 from pymc_ridgebart.inputs import options
 from pymc_ridgebart.inputs.aliases import ColumnName, ColumnNames, Prior, TableLike
 from pymc_ridgebart.inputs.matching import encode
-from pymc_ridgebart.inputs.naming import by_column, other_names
+from pymc_ridgebart.inputs.naming import FOREST_SUFFIX, by_column, other_names
 from pymc_ridgebart.inputs.specification import MOST_TREES
 from pymc_ridgebart.model.variable import RidgeBART
 
@@ -119,7 +119,7 @@ class RidgeBARTEstimator(BaseEstimator, ABC):
             observed, attributes = self._declare(forest, response, weights)
             warn_of_scale(weights, frame, observed)
             idata, faults = sample(model, sampling)
-        record_layout(idata["posterior"]["mu_forest"], X)
+        record_layout(idata["posterior"]["mu" + FOREST_SUFFIX], X)
         record_observations(idata, observed, weights)
         for fault in faults:
             warnings.warn(fault + cure_for_faults(weights), ConvergenceWarning, stacklevel=2)

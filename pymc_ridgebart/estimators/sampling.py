@@ -13,6 +13,8 @@ import pymc as pm
 from pymc.stats.convergence import WarningType
 from pymc.util import drop_warning_stat
 
+from pymc_ridgebart.inputs.naming import FOREST_SUFFIX
+
 
 class _CutShortError(Exception):
     """Carries an interrupt out through PyMC, which would swallow a `KeyboardInterrupt`."""
@@ -91,7 +93,7 @@ def sample(model: pm.Model, sampling: dict[str, Any]) -> tuple[Any, list[str]]:
     """Return a whole trace, and the faults that the forest's step reports."""
     sampling = sampling | _process_options()
     # For one scalar a slice sampler needs no tuning, and no gradient to be compiled.
-    steps = [pm.Slice([one]) for one in model.free_RVs if one.name != "mu_forest"]
+    steps = [pm.Slice([one]) for one in model.free_RVs if not one.name.endswith(FOREST_SUFFIX)]
     # The forest gives the function back, which would take a number per row and draw.
     kept = [one.name for one in model.free_RVs + model.deterministics if one.name != "mu"]
     progress = _Progress(sampling)

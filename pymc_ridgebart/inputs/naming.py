@@ -12,6 +12,7 @@ import pandas as pd
 from pymc_ridgebart.forest.description import Description
 from pymc_ridgebart.inputs.speaking import warn
 
+FOREST_SUFFIX = "_forest"  # After a function's name, it names the variable that holds its trees.
 _WHOLE_NUMBER = re.compile(r"(-?\d+)(\.0)?")
 _MOST_LISTED = 50
 

@@ -13,6 +13,7 @@ from pytensor.graph.traversal import graph_inputs
 from pymc_ridgebart.forest.nodes import Forest
 from pymc_ridgebart.forest.rows import Rows, arrange_rows
 from pymc_ridgebart.forest.storage import probe_values, unpack
+from pymc_ridgebart.inputs.naming import FOREST_SUFFIX
 from pymc_ridgebart.model.containers import same_values
 from pymc_ridgebart.model.data import as_given, current_value
 from pymc_ridgebart.model.distribution import is_forest
@@ -31,11 +32,11 @@ def _forest_variable(given: Any, model: pm.Model) -> Variable:
     for forest in forests:
         if name in (
             forest.name,
-            forest.name.removesuffix("_forest"),
+            forest.name.removesuffix(FOREST_SUFFIX),
             model.rvs_to_values[forest].name,
         ):
             return forest
-    known = [forest.name.removesuffix("_forest") for forest in forests]
+    known = [forest.name.removesuffix(FOREST_SUFFIX) for forest in forests]
     raise ValueError(
         f"{name or given!r} is not a RidgeBART variable of this model. Pass what RidgeBART "
         f"returned: the model has {known}."
@@ -59,7 +60,7 @@ class Binding:
 
     def __init__(self, model: pm.Model, given: Any) -> None:
         forest = _forest_variable(given, model)
-        self.model, self.name = model, forest.name.removesuffix("_forest")
+        self.model, self.name = model, forest.name.removesuffix(FOREST_SUFFIX)
         self.prior: ForestPrior = forest.owner.op.prior
         self.value, self._transform = model.rvs_to_values[forest], model.rvs_to_transforms[forest]
         # Read from the graph, since pm.do and pm.observe copy the data but not the transform.

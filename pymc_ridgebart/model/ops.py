@@ -27,7 +27,7 @@ from pymc_ridgebart.forest.storage import (
     unpack,
 )
 from pymc_ridgebart.inputs.encoding import encode_tables
-from pymc_ridgebart.inputs.naming import default_names
+from pymc_ridgebart.inputs.naming import FOREST_SUFFIX, default_names
 from pymc_ridgebart.inputs.tables import read_table
 from pymc_ridgebart.model.data import as_given, as_plain_tensor
 from pymc_ridgebart.model.python_op import PythonOp
@@ -124,7 +124,7 @@ def _renamed(vector: np.ndarray, prior: ForestPrior) -> np.ndarray:
 def starting_vector(vector: np.ndarray, prior: ForestPrior, name: str) -> np.ndarray:
     """Do `adopt`, and refuse what it cannot convert."""
     cure = (
-        f"The starting value of '{name}_forest' is not a forest of this model. Start from a "
+        f"The starting value of {name + FOREST_SUFFIX!r} is not a forest of this model. Start from a "
         "whole draw of a model with the same data and options, or leave it out of initvals."
     )
     try:

@@ -25,7 +25,7 @@ from pymc_ridgebart.inputs.encoding import (
     table_labels,
     with_positions,
 )
-from pymc_ridgebart.inputs.naming import by_column, forest_aliases
+from pymc_ridgebart.inputs.naming import FOREST_SUFFIX, by_column, forest_aliases
 from pymc_ridgebart.inputs.periods import with_periods
 from pymc_ridgebart.inputs.response import largest_factor, output_scaling
 from pymc_ridgebart.inputs.specification import (
@@ -111,7 +111,7 @@ def _with_data_name(schema: Schema, given: Any, own_name: str, model: pm.Model) 
 
 
 def _check_names_free(name: str, model: pm.Model, *more: str | None) -> None:
-    for wanted in (name, f"{name}_forest", *more):
+    for wanted in (name, name + FOREST_SUFFIX, *more):
         if wanted in model.named_vars or wanted in model.coords:
             raise ValueError(
                 f"RidgeBART({name!r}) needs the name {wanted!r}, which the model already uses. "
@@ -318,6 +318,6 @@ def RidgeBART(
     extent = Extent(description, x_for_rules, z, checked.column_weights * (X is not None))
     transform = WithFit(name, forest_prior, evaluation, data, extent)
     forest = model.register_rv(
-        ForestRV.from_prior(forest_prior), f"{name}_forest", default_transform=transform
+        ForestRV.from_prior(forest_prior), name + FOREST_SUFFIX, default_transform=transform
     )
     return pm.Deterministic(name, evaluation(forest, *data), dims=dims or None)

@@ -2,6 +2,7 @@
 
 import warnings
 
+from pymc_ridgebart.inputs.naming import FOREST_SUFFIX
 from pymc_ridgebart.model.binding import Binding
 from pymc_ridgebart.model.call_stack import Run
 
@@ -19,7 +20,7 @@ def warn_of_large_trace(binding: Binding, run: Run) -> None:
     bytes_per_value = 8 * (run.draws + run.tune) * run.chains
     forest = bytes_per_value * prior.packer.length
     function = bytes_per_value * prior.description.n_outputs * binding.n_rows
-    size = forest * _copies(f"{name}_forest", run) + function * _copies(name, run)
+    size = forest * _copies(name + FOREST_SUFFIX, run) + function * _copies(name, run)
     if not run.in_memory or size <= _LARGE_BYTES:
         return
     message = f"Storing {name!r} will take {size / 1e9:.1f} GB."
