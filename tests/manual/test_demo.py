@@ -23,4 +23,6 @@ def test_demo_reports_a_small_error_and_saves_a_picture(tmp_path):
     assert record.read_text() == ""
     assert float(re.search(r"new patients: ([\d.]+)", done.stdout)[1]) < 0.05
     assert "r_hat" in done.stdout
+    assert "..." not in done.stdout.split("RMSE")[1]
+    assert done.stdout.rstrip().endswith("ridgebart_demo.png")
     assert (tmp_path / "ridgebart_demo.png").read_bytes().startswith(b"\x89PNG")
