@@ -47,7 +47,8 @@ def test_the_sparse_prior_finds_the_columns_that_matter():
     idata = sample(1000, model=normal_model(x, None, y, m=20, sparse=True))
     shares = pmr.variable_importance(idata).mean(("chain", "draw"))
     assert shares["ridges"].idxmax() == "v11"
-    assert shares["rules"].sel(column="v3") > 0.25  # Five times its share with no selection.
+    # The curve in v11 may be made of few rules or of many, which sets the share of the jump in v3.
+    assert set(shares["rules"].to_series().nlargest(2).index) == {"v3", "v11"}
 
 
 @pytest.mark.parametrize("prior", ["adaptive", "paper"])

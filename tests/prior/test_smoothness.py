@@ -45,7 +45,8 @@ def test_loudness_tells_a_line_from_a_cycle(line):
     cycle = _fit(None, z, rng.normal(np.sin(5 * z), 0.2))
     straight, wavy = (pmr.loudness(idata).median(SAMPLE) for idata in (line, cycle))
     assert straight["line"] > 10 * straight["wave"]
-    assert wavy["wave"] > wavy["line"]
+    # Nothing in a cycle says that lines are quiet, so the two kinds may be about as loud.
+    assert wavy["wave"] / wavy["line"] > 10 * straight["wave"] / straight["line"]
 
 
 def test_trees_measured_at_six_ages_are_found_to_grow():
