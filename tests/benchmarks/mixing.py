@@ -1,7 +1,7 @@
 """How well four chains agree at default settings. R-hat and bulk ESS are medians over rows.
 
 small  Friedman and recovery at 500 test rows, timed on one core in turn with the peers
-shots  300 test shots, beside bartz
+shots  300 test shots, beside bartz, or beside the --baseline checkout
 hard   a softmax of three species of hawk, a 90% quantile of 300 rows, and a mean and a noise forest
 bmi    the 10, 50 and 90% quantiles of body mass index by age, each a model of its own
 
@@ -35,8 +35,14 @@ def small(arguments, seed):
 
 
 def shots(arguments, seed):
-    found = run_all(arguments, {"ours": Fit(SHOTS, seed, 4), "bartz": bartz_on_shots(seed, 4)})
-    rows = [{"package": label} | pick(one, *AGREEMENT) for label, one in found.items()]
+    peers = {"bartz": bartz_on_shots(seed, 4)}
+    if arguments.baseline:
+        peers = {"baseline": Fit(SHOTS, seed, 4, checkout=arguments.baseline)}
+    found = run_all(arguments, {"ours": Fit(SHOTS, seed, 4)} | peers)
+    rows = [
+        {"package": label} | pick(one, *AGREEMENT, "log_loss", "seconds")
+        for label, one in found.items()
+    ]
     show(f"The shots: {sampling(found['ours'])}", rows)
 
 
@@ -72,4 +78,4 @@ def bmi(arguments, seed):
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, (small, shots, hard, bmi), figures=None, peers=["bartz"])
+    run_parts(__doc__, (small, shots, hard, bmi), figures=None, baseline=None, peers=["bartz"])

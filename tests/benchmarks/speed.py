@@ -3,28 +3,44 @@
 shots  a chain and a prediction over bartz's, and the peak memory; also `prior="paper"` at one sweep
 rows   ten times the shots, all distinct, at one sweep
 cores  two cores on the shots
-tiny   100 rows, over the time of the --baseline checkout
-start  a first run, which compiles the kernels
+start  the README's example from empty caches to its first draw, and then a default chain of it
+demo   the demo, with warm caches
+table  the time of a default chain by the number of rows, beside bartz
+
+With --baseline, `start` and `demo` time that checkout too.
 """
 
+import json
 import os
+import re
+import shutil
 import subprocess
 import sys
-import tempfile
 import time
+from pathlib import Path
 
 from command import pick, run_parts, sampling, show
 from harness import CORES, ONE_THREAD, PAPER, SHOTS, Fit, bartz_on_shots, run_timed
 from worker import TIMED_ROWS
 
 ONE_SWEEP = {"step": {"sweeps": 1}}
-SHORT_RUN = """
-import numpy as np, pymc as pm, pymc_ridgebart as pmr
-rng = np.random.default_rng(0)
-x, y = rng.normal(size=(100, 5)), rng.normal(size=100)
-with pm.Model():
-    pm.Normal("y", pmr.RidgeBART("mu", x, None, y), pm.HalfNormal("sigma"), observed=y)
-    pm.sample(10, tune=10, chains=1, quiet=True, compute_convergence_checks=False)
+ROOT = Path(__file__).parents[2]
+# Runs the README's code with other options for `pm.sample`, and reports on the draws.
+WATCHED_RUN = """
+import functools, json, sys, time
+start, times = time.perf_counter(), []
+import pymc
+pymc.sample = functools.partial(
+    pymc.sample, **json.loads(sys.argv[2]), cores=1, quiet=True, random_seed=1,
+    compute_convergence_checks=False, callback=lambda **_: times.append(time.perf_counter()),
+)
+exec(sys.argv[1])
+chains = idata.posterior.sizes["chain"]
+found = {"first draw": times[0] - start, "chain": (times[-1] - times[0]) / chains}
+if chains > 1:
+    agreement = pmr.convergence(idata).median()
+    found |= {"rhat": float(agreement["rhat"]), "ess": float(agreement["ess"])}
+print(json.dumps(found))
 """
 
 
@@ -69,36 +85,69 @@ def cores(arguments, seed):
     show(title, _rows(found, 2, "seconds a draw"))
 
 
-def tiny(arguments, seed):
-    if arguments.baseline is None:
-        print("\nPass --baseline DIR to time a fit of 100 rows against another checkout.")
-        return
-    problem = {"name": "friedman", "rows": 100, "data_seed": seed}
-    fits = {
-        "default": Fit(problem, seed, 3),
-        "baseline": Fit(problem, seed, 3, checkout=arguments.baseline),
+def _python(checkout, caches, *arguments):
+    """Run Python on one core, with a checkout's package. Return its output and its time."""
+    settings = {"NUMBA_CACHE_DIR": caches, "PYTENSOR_FLAGS": f"base_compiledir={caches}"}
+    began = time.perf_counter()
+    done = subprocess.run(
+        [sys.executable, *arguments],
+        cwd=caches,
+        env=os.environ | ONE_THREAD | settings | {"PYTHONPATH": str(checkout)},
+        preexec_fn=lambda: os.sched_setaffinity(0, CORES[-1:]),
+        stdout=subprocess.PIPE,
+        text=True,
+        check=True,
+    )
+    return done.stdout, time.perf_counter() - began
+
+
+def _checkouts(arguments):
+    """Return each checkout's folder, and a folder for its caches."""
+    folders = {"ours": ROOT} | ({"baseline": arguments.baseline} if arguments.baseline else {})
+    for label in folders:
+        Path(arguments.cache, label).mkdir(exist_ok=True)
+    return {
+        label: (one, os.path.abspath(f"{arguments.cache}/{label}"))
+        for label, one in folders.items()
     }
-    found = run_timed(arguments, fits)
-    title = f"Friedman with 100 rows, the median of {sampling(found['default'])}"
-    show(title, _rows(found, "baseline", "seconds", "compile"))
 
 
 def start(arguments, seed):
-    """Time a short run twice from one new cache of kernels. This is never itself cached."""
-    seconds = {}
-    with tempfile.TemporaryDirectory() as empty:
-        for label in ("first run", "second run"):
-            began = time.perf_counter()
-            subprocess.run(
-                [sys.executable, "-c", SHORT_RUN],
-                env=os.environ | ONE_THREAD | {"NUMBA_CACHE_DIR": empty},
-                preexec_fn=lambda: os.sched_setaffinity(0, CORES[-1:]),
-                check=True,
-            )
-            seconds[label] = time.perf_counter() - began
-    seconds["compiling"] = seconds["first run"] - seconds["second run"]
-    show("Seconds for a process that samples 10 + 10 draws", [seconds])
+    example = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
+    found = {}
+    for label, (checkout, caches) in _checkouts(arguments).items():
+        shutil.rmtree(caches)
+        os.mkdir(caches)
+        for options in ({"draws": 2, "tune": 2, "chains": 1}, {"chains": 4}):
+            output, _ = _python(checkout, caches, "-c", WATCHED_RUN, example, json.dumps(options))
+            figures = json.loads(output)
+            found[label] = figures | pick(found.get(label, figures), "first draw")
+    rows = _rows(found, list(found)[-1], "first draw", "chain")
+    rows = [row | pick(found[row["run"]], "rhat", "ess") for row in rows]
+    show("The README's example, in seconds", rows)
+
+
+def demo(arguments, seed):
+    found = {}
+    for label, (checkout, caches) in _checkouts(arguments).items():
+        _python(checkout, caches, "-m", "pymc_ridgebart.demo", "--draws", "5")
+        output, seconds = _python(checkout, caches, "-m", "pymc_ridgebart.demo")
+        found[label] = {"seconds": seconds}
+        print(output, file=sys.stderr)
+    show("The demo", _rows(found, list(found)[-1], "seconds"))
+
+
+def table(arguments, seed):
+    rows = []
+    for count in (100, 1000, 10_000, 100_000):
+        problem = {"name": "friedman", "rows": count, "data_seed": seed}
+        fits = {package: Fit(problem, seed, package=package) for package in ("ridgebart", "bartz")}
+        ours, theirs = run_timed(arguments, fits).values()
+        row = {"rows": count, "seconds": ours["seconds"], "bartz's": theirs["seconds"]}
+        row["ratio"] = ours["seconds"] / theirs["seconds"]
+        rows.append(row | {"rmse": ours["rmse"], "bartz's rmse": theirs["rmse"]})
+    show(f"Friedman's function: {sampling(ours)}", rows)
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, (shots, rows, cores, tiny, start), baseline=None)
+    run_parts(__doc__, (shots, rows, cores, start, demo, table), baseline=None)
