@@ -124,8 +124,8 @@ def _renamed(vector: np.ndarray, prior: ForestPrior) -> np.ndarray:
 def starting_vector(vector: np.ndarray, prior: ForestPrior, name: str) -> np.ndarray:
     """Do `adopt`, and refuse what it cannot convert."""
     cure = (
-        f"The starting value of {name + FOREST_SUFFIX!r} is not a forest of this model. Start from a "
-        "whole draw of a model with the same data and options, or leave it out of initvals."
+        f"The starting value of {name + FOREST_SUFFIX!r} is not a forest of this model. Start "
+        "from a whole draw of a model with the same data and options, or leave it out of initvals."
     )
     try:
         adopted = adopt(vector, prior)

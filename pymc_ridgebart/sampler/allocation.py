@@ -25,7 +25,6 @@ from pymc_ridgebart.sampler.state import (
     Trees,
 )
 from pymc_ridgebart.sampler.team import CLAIMS
-from pymc_ridgebart.sampler.update import MOST_OFFERS
 
 _MOST_SEGMENTS = 64
 
@@ -89,15 +88,13 @@ def _rescaling(max_leaves: int, most_kept: int, n_slots: int) -> Rescaling:
     )
 
 
-def allocate(
-    prior: ForestPrior, forest: Forest, rows: Rows, n_particles: int, group_size: int
-) -> Memory:
+def allocate(prior: ForestPrior, forest: Forest, rows: Rows, group_size: int) -> Memory:
     """Return the state of a chain that stands at a forest, for groups of up to this many trees."""
     description, n_blocks = prior.description, len(rows.z)
     n_trees, n_ridges = description.n_trees, description.n_ridges
     # Room for a proposal that is one leaf too large.
     tree_leaves = min(MAX_LEAVES, prior.max_leaves - n_trees + 1) + 1
-    n_candidates = 2 * tree_leaves + MOST_OFFERS + n_particles
+    n_candidates = 2 * tree_leaves + 1  # Its own, as many proposed, and a spare row of products.
     n_slots = 1 + min(group_size * tree_leaves, prior.max_leaves) + n_candidates
     n_vectors = -(-n_slots // LANES) if group_size > 1 or description.adaptive else 1
     n_places = rows.bounds.shape[1] if group_size > 1 else 1

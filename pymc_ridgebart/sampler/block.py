@@ -1,14 +1,11 @@
 """A block of tree updates, which the caller may keep or undo as a whole."""
 
-import math
-
 import numpy as np
 
 from pymc_ridgebart.compute.compiled import entry, inner
 from pymc_ridgebart.compute.lanes import load, narrow, store, total, widen
 from pymc_ridgebart.compute.randomness import Loan, borrow
-from pymc_ridgebart.forest.nodes import OUTER, RIDGES, copy_nodes, copy_values, is_leaf
-from pymc_ridgebart.prior.scales import leaf_scale
+from pymc_ridgebart.forest.nodes import copy_nodes, copy_values
 from pymc_ridgebart.sampler.attention import BUSY_UPDATES, draw_attention
 from pymc_ridgebart.sampler.group import draw_group_weights, open_group, own_evidence
 from pymc_ridgebart.sampler.moves.bold import embolden
@@ -30,7 +27,6 @@ from pymc_ridgebart.sampler.state import (
 from pymc_ridgebart.sampler.team import run_pass
 from pymc_ridgebart.sampler.update import update_tree
 
-_LOSS, _LOSS_PER_LEAF = 200.0, 10.0
 # The steps on the rates in a sweep: between groups, and in one, where each costs a factorisation.
 _RATE_STEPS, _GROUP_RATE_STEPS = 16, 3
 
@@ -53,8 +49,25 @@ def _add_trees(trees: Trees, visited: np.ndarray, sign: int, work: Pass) -> None
 
 
 @inner
+def _update_members(
+    settings: Settings, memory: Memory, visits: np.ndarray, rng: np.random.Generator
+) -> None:
+    """Update trees that have joined a group, and about once a sweep the shared parameters."""
+    trees, plan, n_trees = memory.trees, memory.work.plan[0], len(memory.trees.sizes)
+    for turn, index in enumerate(visits):
+        if turn and settings.learns_shared and rng.random() * n_trees < 1:
+            update_shared(settings, trees, False, rng)
+        if turn and settings.scales.level_field and rng.random() * n_trees < 1:
+            update_rates(settings, memory, visits[:n_trees], _GROUP_RATE_STEPS, rng)
+        evidence = own_evidence(memory.group, index, (trees.sizes[index] + 1) // 2, memory.work)
+        plan.attention = draw_attention(evidence, rng)
+        for _ in range(BUSY_UPDATES if plan.attention == BUSY else 1):
+            update_tree(settings, memory, index, False, True, rng)
+
+
+@inner
 def _update_run(
-    settings: Settings, memory: Memory, visits: np.ndarray, power: float, rng: np.random.Generator
+    settings: Settings, memory: Memory, visits: np.ndarray, rng: np.random.Generator
 ) -> float:
     """Update trees with their outer weights integrated out together, and then draw those.
 
@@ -65,20 +78,12 @@ def _update_run(
     plan, together = work.plan[0], len(visits) > 1
     plan.is_joint, plan.attention = work.rows.is_soft or together, ALONE
     open_group(memory.group, work)
-    # Several trees all join beforehand, and a single one in the pass of its own update.
-    for turn in range(-len(members) * together, len(visits)):
-        index, n_updates = visits[turn + len(members) * (turn < 0)], 1
-        if turn > 0 and settings.learns_shared and rng.random() * n_trees < 1:
-            update_shared(settings, trees, False, rng)
-        if turn > 0 and settings.scales.level_field and rng.random() * n_trees < 1:
-            update_rates(settings, memory, members, _GROUP_RATE_STEPS, rng)
-        if together and turn >= 0:
-            n_leaves = (trees.sizes[index] + 1) // 2
-            evidence = own_evidence(memory.group, index, n_leaves, work)
-            plan.attention = draw_attention(evidence, rng)
-            n_updates = BUSY_UPDATES if plan.attention == BUSY else 1
-        for _ in range(n_updates):
-            update_tree(settings, memory, index, turn < 0 or not together, turn >= 0, power, rng)
+    if together:
+        for index in members:
+            update_tree(settings, memory, index, True, False, rng)
+        _update_members(settings, memory, visits, rng)
+    else:  # A single tree joins in the pass of its own update.
+        update_tree(settings, memory, visits[0], True, True, rng)
     narrowing = 0.0
     if work.plan[0].is_joint:
         narrowing = draw_group_weights(memory.group, trees, members, settings.scales, work, rng)
@@ -88,32 +93,17 @@ def _update_run(
 
 @inner
 def _visit(
-    settings: Settings, memory: Memory, visits: np.ndarray, power: float, rng: np.random.Generator
+    settings: Settings, memory: Memory, visits: np.ndarray, rng: np.random.Generator
 ) -> float:
     """Update a run of trees. Labels are as likely to move before as after, for reversibility."""
     n_trees, narrowing = len(memory.trees.sizes), 0.0
     for stage in range(2):
         for index in visits[-n_trees:] if stage else visits[:n_trees]:
             if rng.random() < settings.chances[ALONE, LABELS]:
-                update_labels(settings, memory, index, power, rng)
+                update_labels(settings, memory, index, rng)
         if not stage:
-            narrowing = _update_run(settings, memory, visits, power, rng)
+            narrowing = _update_run(settings, memory, visits, rng)
     return narrowing
-
-
-@inner
-def _largest_loss(settings: Settings, trees: Trees, visited: np.ndarray) -> float:
-    """Return far more log likelihood than updates of these trees could give up for their prior."""
-    loss = _LOSS + settings.rules.n_labels.sum()
-    for index in visited:
-        tree = trees.nodes[index]
-        for node in range(trees.sizes[index]):
-            if is_leaf(tree, node):
-                scale = leaf_scale(
-                    settings.scales, trees.shared, tree, node, tree[node], trees.parts
-                )
-                loss += _LOSS_PER_LEAF + (tree[node, RIDGES + OUTER] / scale) ** 2
-    return loss
 
 
 @entry
@@ -122,15 +112,15 @@ def run_block(
     memory: Memory,
     visits: np.ndarray,
     n_runs: int,
-    power: float,
     loan: Loan,
 ) -> float:
     """Update trees in the order of ``visits``, and leave their new sum in ``work.fit``.
 
-    The log likelihood is ``power`` times the sum over rows of
-    ``level * f - work.weight * f**2 / 2``. Return its change from ``fit``. ``visits`` is part of a
-    permutation of the trees, or several whole ones, and the block is reversible if that order is
-    random. It is cut into ``n_runs`` even runs, and the trees of a run form a group.
+    The log likelihood is the sum over rows of
+    ``level * f - work.weight * f**2 / 2``. Return its change from ``fit``, or NaN if rounding
+    has spoiled a group's factor. ``visits`` is part of a permutation of the trees, or several whole
+    ones, and the block is reversible if that order is random. It is cut into ``n_runs`` even runs,
+    and the trees of a run form a group.
     """
     rng = borrow(loan)
     trees, backup, work = memory.trees, memory.backup, memory.work
@@ -139,7 +129,6 @@ def run_block(
     visited = visits[:n_trees]
     _copy_trees(visited, trees, backup)
     embolden(settings.ridges, trees.shared, trees.bold)
-    largest_loss = _largest_loss(settings, trees, visited) if work.rows.is_soft else math.inf
     # A block of all trees adds them up afresh, so rounding never accumulates.
     partial = len(visited) < n_trees
     for block in range(len(fit)):
@@ -162,16 +151,14 @@ def run_block(
                 (run * length + rounding) // n_runs,
                 ((run + 1) * length + rounding) // n_runs,
             )
-            narrowing += _visit(settings, memory, visits[first:end], power, rng)
+            narrowing += _visit(settings, memory, visits[first:end], rng)
     _add_trees(trees, visited, 1, work)
 
     change = 0.0
     for block in range(len(fit)):
         old, new, weight = load(fit, block), load(work.fit, block), widen(load(work.weight, block))
         change += total((new - old) * (load(level, block) - weight * (new + old) * 0.5))
-    change, memory.group.narrowing[0] = power * change + narrowing, narrowing
-    # Only rounding in a group's factor loses more, and an exact stand-in would accept the result.
-    return change if change > -largest_loss else math.nan
+    return change + narrowing
 
 
 @entry

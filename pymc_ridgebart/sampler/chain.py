@@ -17,6 +17,7 @@ from pymc_ridgebart.sampler.allocation import allocate, for_helper
 from pymc_ridgebart.sampler.block import glide_block, restore_trees, run_block
 from pymc_ridgebart.sampler.moves import forces
 from pymc_ridgebart.sampler.moves.bold import bold_prior
+from pymc_ridgebart.sampler.moves.catalogue import move_chances
 from pymc_ridgebart.sampler.screening import favour_correlated_columns, plant_waves
 from pymc_ridgebart.sampler.state import Settings
 
@@ -94,7 +95,6 @@ class ForestChain:
         rows: Rows,
         positions: np.ndarray,
         chances: np.ndarray,
-        n_particles: int,
         n_threads: int = 1,
         group_size: int = 1,
     ) -> None:
@@ -115,11 +115,10 @@ class ForestChain:
             description.rule_lengths,
             bold_prior(prior),
             chances,
-            n_particles,
             _FIRST_STEP,
             holds_columns=False,
         )
-        self._memory = allocate(prior, forest, rows, n_particles, group_size)
+        self._memory = allocate(prior, forest, rows, group_size)
         self._group_size, self._most_ridges = group_size, prior.max_leaves * description.n_ridges
         self._work, self.counts = self._memory.work, self._memory.counts
         n_threads = min(n_threads, len(self._work.sums) // _SEGMENTS_PER_THREAD)
@@ -161,12 +160,8 @@ class ForestChain:
         """Start a blank forest with waves at the periods of that pull. Only tuning may do this."""
         plant_waves(self.settings, self._memory)
 
-    def propose(
-        self, visits: np.ndarray, rng: np.random.Generator, power: float = 1.0
-    ) -> tuple[np.ndarray, float]:
+    def propose(self, visits: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, float]:
         """Update a block of trees, which must then be accepted or rejected.
-
-        A ``power`` below 1 flattens the Gaussian.
 
         Returns
         -------
@@ -177,16 +172,11 @@ class ForestChain:
         """
         visits = np.ascontiguousarray(visits, np.int64)
         self._visited = visits[: self.n_trees]
-        arguments = visits, self._n_runs(len(visits)), float(power), lend(rng)
+        arguments = visits, self._n_runs(len(visits)), lend(rng)
         if self._helpers and len(visits) >= _LEAST_SHARED_TREES:
             with team.helpers(self._helpers):
                 return self._propose(run_block, *arguments)
         return self._propose(run_block, *arguments)
-
-    @property
-    def narrowing(self) -> float:
-        """The part of the last block's change that came from narrowed priors."""
-        return float(self._memory.group.narrowing[0])
 
     def _n_runs(self, n_visits: int) -> int:
         """Return the number of groups in which a block's trees are updated."""
@@ -248,3 +238,11 @@ class ForestChain:
         collected = np.empty((sizes.sum(), nodes.shape[2]))
         _collect(nodes, sizes, collected, starts)
         return Forest(collected, starts, shared.copy())
+
+
+def compile_kernels(prior: ForestPrior) -> None:
+    """Compile the main kernel, or load it from the disk, by running a block on a few rows."""
+    rows, chances = prior.probe_rows, move_chances(frozenset(), has_ridges=False)
+    chain = ForestChain(prior, 0, prior.stumps(), rows, np.zeros(1, np.intp), chances)
+    chain.propose(np.zeros(1), np.random.default_rng(0))
+    chain.reject()

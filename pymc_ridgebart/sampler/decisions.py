@@ -12,10 +12,9 @@ from pymc_ridgebart.forest.nodes import copy_ridges
 from pymc_ridgebart.sampler.attention import attention_log_chance
 from pymc_ridgebart.sampler.group import joint_evidence
 from pymc_ridgebart.sampler.moves.catalogue import ACCEPTED, NO_MOVE, TRIED
-from pymc_ridgebart.sampler.moves.proposals import choose_leaf
 from pymc_ridgebart.sampler.state import Candidates, Group, Memory, Plan
 
-NODE, MOVE, FIRST, END, PICK, N_OFFER_FIELDS = range(6)  # Columns of `Candidates.offers`.
+NODE, MOVE, OFFERED, PICK, N_OFFER_FIELDS = range(5)  # Columns of `Candidates.offers`.
 
 
 @inline
@@ -54,16 +53,17 @@ def _decide_leaf(
     rng: np.random.Generator,
 ) -> None:
     candidates, plan, offer = memory.candidates, memory.work.plan[0], memory.candidates.offers[leaf]
-    move, first, end = offer[MOVE], offer[FIRST], offer[END]
-    for position in range(first - 1, end * plan.is_joint):
-        offer[PICK] = position if position >= first else leaf
-        candidates.evidence[offer[PICK]] = _tree_evidence(candidates, memory.group, plan, accepted)
-    candidates.evidence[first] += candidates.log_ratios[leaf]
-    offer[PICK] = choose_leaf(move, candidates.evidence, leaf, first, end, rng)
-    memory.counts[move, TRIED] += 1
+    offered, evidence = offer[OFFERED], candidates.evidence
+    if plan.is_joint:
+        for candidate in (leaf, offered):
+            offer[PICK] = candidate
+            evidence[candidate] = _tree_evidence(candidates, memory.group, plan, accepted)
+    gain = evidence[offered] - evidence[leaf] + candidates.log_ratios[leaf]
+    offer[PICK] = offered if gain > -rng.standard_exponential() else leaf
+    memory.counts[offer[MOVE], TRIED] += 1
     if offer[PICK] != leaf:
-        memory.counts[move, ACCEPTED] += 1
-        copy_ridges(candidates.leaves[offer[PICK]], tree[offer[NODE]])
+        memory.counts[offer[MOVE], ACCEPTED] += 1
+        copy_ridges(candidates.leaves[offered], tree[offer[NODE]])
 
 
 @inner

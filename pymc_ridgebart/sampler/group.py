@@ -26,7 +26,8 @@ MOMENTS, BLANK = 0, -1
 # Products are summed in float32, so where the data outweigh the prior by more than this allows,
 # rounding could make the precision indefinite. Such a leaf's prior is narrowed while it is in the
 # group, and the block's acceptance undoes that.
-_ROUNDING, _LEAST_PIVOT = 2e-6, 0.5
+_ROUNDING = 2e-6
+LEAST_PIVOT = 0.8  # Of the prior's precision, which is what rounding may not take away.
 
 
 @inline
@@ -127,7 +128,7 @@ def own_evidence(group: Group, index: int, n_leaves: int, work: Pass) -> float:
 
 
 @inner
-def _gather_rows(group: Group, power: float, scales: np.ndarray, work: Pass) -> None:
+def _gather_rows(group: Group, scales: np.ndarray, work: Pass) -> None:
     """Put each new candidate's products, summed over the segments in order, in its row."""
     plan, factor = work.plan[0], group.factor
     for candidate in range(plan.first_new, plan.n_candidates):
@@ -138,7 +139,7 @@ def _gather_rows(group: Group, power: float, scales: np.ndarray, work: Pass) -> 
             found = load(work.products, (0, candidate, vector))
             for segment in range(1, len(work.products)):
                 found = found + load(work.products, (segment, candidate, vector))
-            store(factor, (row, vector), found * load(group.scales, (0, vector)) * (power * scale))
+            store(factor, (row, vector), found * load(group.scales, (0, vector)) * scale)
         set_entry(factor, row, MOMENTS, work.sums[0, candidate, 0] * scale)
         square = work.sums[0, candidate, 1] * scale * scale
         group.narrowing[row] = narrowing_for(square)
@@ -191,13 +192,13 @@ def _account_for_withdrawal(factor: np.ndarray, scales: np.ndarray, work: Pass) 
 
 
 @inner
-def condition(group: Group, power: float, scales: np.ndarray, work: Pass) -> None:
+def condition(group: Group, scales: np.ndarray, work: Pass) -> None:
     """Set ``group.local`` to the candidates' statistics given the group's other trees."""
     plan, factor, local, slots = work.plan[0], group.factor, group.local, work.slots
     for own in range(plan.first_new - 1, -1, -1):
         if slots[own] != BLANK:
             _take_out(factor, slots[own], work)
-    _gather_rows(group, power, scales, work)
+    _gather_rows(group, scales, work)
     _eliminate(factor, work)
     if plan.first_new == 0:
         _account_for_withdrawal(factor, scales, work)
@@ -232,7 +233,7 @@ def joint_evidence(group: Group, members: np.ndarray) -> float:
     for position, candidate in enumerate(members):
         # Without rounding, no leaf would be left with less than its narrowed prior.
         least = group.local[candidate, -1] + 1
-        if not group.triangle[lower_entry(count, position, position)] ** 2 > _LEAST_PIVOT * least:
+        if not group.triangle[lower_entry(count, position, position)] ** 2 > LEAST_PIVOT * least:
             return -math.inf
     return evidence
 

@@ -10,10 +10,8 @@ import numpy as np
 
 from pymc_ridgebart.compute.compiled import inline, inner
 from pymc_ridgebart.compute.lanes import LANES, Vector, load, multiply_add, repeat, store, widen
-from pymc_ridgebart.sampler.group import MOMENTS, get_entry, narrowing_for, set_entry
+from pymc_ridgebart.sampler.group import LEAST_PIVOT, MOMENTS, get_entry, narrowing_for, set_entry
 from pymc_ridgebart.sampler.state import Group, Pass, Rescaling
-
-_LEAST_PIVOT = 0.5  # Of the prior's precision, which is what rounding may not take away.
 
 
 @inline
@@ -64,7 +62,7 @@ def rescaled_evidence(space: Rescaling, count: int, layer: int) -> float:
             value = value - _column_product(factor, position, position, vector)
             store(factor, (position, vector), value)
         square = get_entry(factor, position, position) + 1 + narrowing
-        if not square > _LEAST_PIVOT * (1 + narrowing):
+        if not square > LEAST_PIVOT * (1 + narrowing):
             return -math.inf
         set_entry(factor, position, position, square)
         inverse = 1 / math.sqrt(square)

@@ -146,8 +146,8 @@ class Candidates(NamedTuple):
     log_ratios
         For each leaf of the tree: that of its move, without the marginal likelihoods.
     offers
-        int64, for each leaf of the tree: its node, the move tried on it, the first and the end of
-        the candidates which that move offers, and the one picked.
+        int64, for each leaf of the tree: its node, the move tried on it, the candidate which that
+        move offers, and the one picked.
     members
         The candidates that make up one version of the tree.
     label_gains
@@ -173,8 +173,7 @@ class Group(NamedTuple):
     scales
         (1, vector, lane): by slot, the prior's scale, which is the unit of its weight.
     narrowing
-        By slot, the precision added to a leaf's prior; and in slot 0, its energy at the start,
-        or after a block the change in its log density.
+        By slot, the precision added to a leaf's prior; and in slot 0, its energy at the start.
     in_use, leaf_slots
         By slot, whether it is taken; and by (tree, leaf), the slot, if the leaf has one.
     local
@@ -272,6 +271,5 @@ class Settings(NamedTuple):
     rule_lengths: np.ndarray
     bold: Bold
     chances: np.ndarray
-    n_particles: int
     step: float
     holds_columns: bool

@@ -20,7 +20,7 @@ from pymc_ridgebart.forest.storage import stored_length
 from pymc_ridgebart.prior.ridges import RidgePrior
 from pymc_ridgebart.prior.scales import leaf_scale
 from pymc_ridgebart.sampler.conjugate import ROUNDING, draw_outer_weights, log_evidence
-from pymc_ridgebart.sampler.decisions import END, FIRST, MOVE, NODE, PICK, decide, list_members
+from pymc_ridgebart.sampler.decisions import MOVE, NODE, OFFERED, PICK, decide, list_members
 from pymc_ridgebart.sampler.group import assign_slots, condition, keep_members
 from pymc_ridgebart.sampler.moves.catalogue import (
     ACCEPTED,
@@ -30,7 +30,7 @@ from pymc_ridgebart.sampler.moves.catalogue import (
     OUT_OF_ROOM,
     TRIED,
 )
-from pymc_ridgebart.sampler.moves.proposals import offer_leaves, propose_tree
+from pymc_ridgebart.sampler.moves.proposals import offer_leaf, propose_tree
 from pymc_ridgebart.sampler.moves.sites import NO_SITE
 from pymc_ridgebart.sampler.passes import candidate_slot
 from pymc_ridgebart.sampler.state import (
@@ -42,8 +42,6 @@ from pymc_ridgebart.sampler.state import (
     Trees,
 )
 from pymc_ridgebart.sampler.team import run_pass
-
-MOST_OFFERS = 128  # Once an update has this many, further leaves wait for another.
 
 
 @inline
@@ -97,33 +95,31 @@ def _list_candidates(
             candidates.offers[leaf],
         )
         offer[NODE], offer[MOVE], offer[PICK] = node, NO_MOVE, leaf
-        if not moves or plan.site <= node < plan.old_end or count - plan.n_own >= MOST_OFFERS:
+        if not moves or plan.site <= node < plan.old_end:
             continue
         move = _draw_move(settings.chances[plan.attention], NUDGE, GLIDE, rng)
         if move == NO_MOVE:
             continue
-        n_offered, candidates.log_ratios[leaf] = offer_leaves(
-            move, settings, memory.trees, tree[node:], candidates.leaves[count:], rng
+        offered = candidates.leaves[count:]
+        candidates.log_ratios[leaf] = offer_leaf(
+            move, settings, memory.trees, tree[node:], offered, rng
         )
-        end = count + n_offered
-        offer[MOVE], offer[FIRST], offer[END] = move, count, end
-        for candidate in range(count, end):
-            offered = candidates.leaves[candidate]
-            _list_candidate(settings, memory, tree, node, offered, candidate)
-        count = end
+        offer[MOVE], offer[OFFERED] = move, count
+        _list_candidate(settings, memory, tree, offer[NODE], offered[0], count)
+        count += 1
     plan.n_placed, proposal = count, memory.trees.nodes[-1]
     plan.n_candidates = _list_leaves(settings, memory, proposal, plan.site, plan.new_end, count)
 
 
 @inline
-def _add_up_segments(work: Pass, scales: np.ndarray, power: float, evidence: np.ndarray) -> None:
+def _add_up_segments(work: Pass, scales: np.ndarray, evidence: np.ndarray) -> None:
     plan, sums = work.plan[0], work.sums
     for candidate in range(plan.first_new, plan.n_candidates):
         for statistic in range(sums.shape[2]):
             total = 0.0
             for segment in range(len(sums)):
                 total += sums[segment, candidate, statistic]
-            sums[0, candidate, statistic] = power * total
+            sums[0, candidate, statistic] = total
         if not plan.is_joint:
             evidence[candidate] = log_evidence(
                 sums[0, candidate], plan.n_ridges, scales[candidate], ROUNDING
@@ -164,7 +160,6 @@ def update_tree(
     index: int,
     joins: bool,
     moves: bool,
-    power: float,
     rng: np.random.Generator,
 ) -> None:
     """Update a tree, which stays out of the pull. In a group, its outer weights wait too.
@@ -195,9 +190,9 @@ def update_tree(
         assign_slots(memory.group, index, work)
     run_pass(work)
     plan.n_listed = 0
-    _add_up_segments(work, candidates.scales, power, candidates.evidence)
+    _add_up_segments(work, candidates.scales, candidates.evidence)
     if plan.is_joint:
-        condition(memory.group, power, candidates.scales, work)
+        condition(memory.group, candidates.scales, work)
 
     accepted = decide(memory, tree, log_ratio, rng)
     members = candidates.members[: list_members(candidates, plan, accepted)]

@@ -20,10 +20,8 @@ from pymc_ridgebart.model.binding import Binding
 from pymc_ridgebart.model.call_stack import Run, current_run
 from pymc_ridgebart.model.compat import ChainAwareStep
 from pymc_ridgebart.model.distribution import is_forest
-from pymc_ridgebart.sampler.chain import ForestChain
+from pymc_ridgebart.sampler.chain import ForestChain, compile_kernels
 from pymc_ridgebart.sampler.moves.catalogue import (
-    ALONE,
-    GLIDE,
     OUT_OF_ROOM,
     WEIGHTS,
     checked_moves,
@@ -54,16 +52,17 @@ class PGRidgeBART(ChainAwareStep):
         What `RidgeBART` returned, or its forest. By default, every forest of the model. Several
         give a `pm.CompoundStep` with one step each.
     num_particles : int, default 8
-        The particles of a particle Gibbs move on a leaf's ridges, the current one included.
+        Has no effect, and is accepted for programs that pass it.
     sweeps : int, optional
-        The updates of every tree in each draw. By default as many as a count of the work allows,
-        from 1 to 16, and fewer in tuning. More make the chains agree better.
+        The updates of every tree in each draw. By default from 1 to 10, by the numbers of rows
+        and of trees, and fewer in tuning. More make the chains agree better.
     moves : {"all", "paper"} or list of str, default "all"
         Under the adaptive prior "all" leaves out the glide, which does not pay there.
         "paper" runs only the paper's grow, prune and change. A list names the moves to run
         beside grow and prune, from "inherit", "change", "rule", "shift", "regrow", "nudge",
-        "redraw", "particles", "glide", "labels" and "weights". The last is the joint move, which
-        also changes the model's continuous variables where they compete with the forest.
+        "redraw", "glide", "labels" and "weights". The last is the joint move, which changes the
+        outer weights together with the variables that compete with the forest. "particles" is
+        another name for "redraw".
     threads : int, optional
         The most threads in one chain. They start to help at some 16,000 rows, and never change
         the draws. By default all cores, or one when chains run in separate processes.
@@ -121,6 +120,7 @@ class PGRidgeBART(ChainAwareStep):
                 stacklevel=2,
             )
         check_link(binding, self._density, initial_point or model.initial_point(random_seed=0))
+        compile_kernels(binding.prior)  # Once, before chains part into processes.
         self.rng = get_random_generator(rng)
         self._checked_run: Run | None = None
         self.start_chain(None)
@@ -132,7 +132,7 @@ class PGRidgeBART(ChainAwareStep):
         self._samplers: list[OutputSampler] = []
         self._density.restart()
         joint = self._density.joint
-        self._joint = JointSampler(joint) if joint and "weights" in self._moves else None
+        self._joint = JointSampler(joint) if joint and joint.has_partners else None
         self._returned = b""
         self._reported: set[str] = set()
         self._check_run()
@@ -190,7 +190,7 @@ class PGRidgeBART(ChainAwareStep):
         binding, length = self._binding, self._binding.prior.packer.length
         for sampler in () if self.tune else self._samplers:
             out_of_room = int(sampler.chain.counts[:, OUT_OF_ROOM].sum())
-            sampler.health.record(sampler.acceptance, out_of_room, sampler.was_rescued)
+            sampler.health.record(sampler.acceptance, out_of_room)
 
         forests = [sampler.chain.forest() for sampler in self._samplers]
         turn = self.rng.random()
@@ -199,25 +199,14 @@ class PGRidgeBART(ChainAwareStep):
         return point, [statistics.summarise(self._samplers, forests) | {"warning": self._warning()}]
 
     def _draw(self, samplers: list[OutputSampler], point: Point, tune: bool) -> Point:
-        """Alternate between these outputs' trees and the joint move."""
-        joint, n_rounds = self._joint, 1
-        if joint and joint.moves_together and not tune:
-            n_rounds = min(sampler.most_rounds for sampler in samplers)
+        """Update these outputs' trees, and then make the joint move."""
+        shifts = self._joint.shift(self._fit, point) if self._joint else np.zeros(len(self._fit))
+        changed = self._density.take_change() or len(self._samplers) > 1
         for sampler in samplers:
-            sampler.begin(tune, n_rounds, self.rng)
-        for _ in range(n_rounds):
-            shifts = joint.shift(self._fit, point) if joint else np.zeros(len(self._fit))
-            changed = self._density.take_change() or len(self._samplers) > 1
-            for sampler in samplers:
-                sampler.update(self._fit, shifts[sampler.output], changed, tune, self.rng)
-                if tune:
-                    sampler.adapt()
-            if joint:
-                point = self._move_jointly(joint, point, tune)
-        return point
-
-    def _move_jointly(self, joint: JointSampler, point: Point, tune: bool) -> Point:
-        point, accepted = joint.draw(self._samplers, self._fit, point, tune, self.rng)
+            sampler.update(self._fit, shifts[sampler.output], changed, tune, self.rng)
+        if not self._joint:
+            return point
+        point, accepted = self._joint.draw(self._samplers, self._fit, point, tune, self.rng)
         if accepted is not None:
             self._samplers[0].chain.counts[WEIGHTS, :OUT_OF_ROOM] += 1, accepted
             self._density.condition(point)
@@ -225,16 +214,25 @@ class PGRidgeBART(ChainAwareStep):
                 sampler.forget_density()
         return point
 
+    @property
+    def plan(self) -> Plan:
+        """The work in a draw on the model's present rows. Print it to see it."""
+        return self._plan_for(self._binding.training_rows()[1])
+
+    def _plan_for(self, positions: np.ndarray) -> Plan:
+        sizes = len(positions), int(positions.max()) + 1
+        description = self._binding.prior.description
+        return Plan.for_model(description, *sizes, self.sweeps, "glide" in self._moves)
+
     def _build(self, forests: list[Forest]) -> None:
         """Rebuild the caches for a forest."""
         prior = self._binding.prior
         rows, positions, self._fills_transform = self._binding.training_rows()
+        plan = self._plan_for(positions)
         if self._joint:
-            self._joint.attach((rows, positions, self._fills_transform))
-        plan = Plan(prior.description, len(positions), int(positions.max()) + 1, self.sweeps)
+            self._joint.attach((rows, positions, self._fills_transform), plan.joint_moves)
         chances = move_chances(self._moves, prior.description.n_smooth > 0, plan.group_size > 1)
-        plan.glide_rate *= chances[ALONE, GLIDE]
-        settings = chances, self.num_particles, self.threads or free_cores(), plan.group_size
+        settings = chances, self.threads or free_cores(), plan.group_size
         chains = [
             ForestChain(prior, output, forest, rows, positions, *settings)
             for output, forest in enumerate(forests)
@@ -243,8 +241,7 @@ class PGRidgeBART(ChainAwareStep):
         for sampler, chain in zip(self._samplers, chains, strict=False):
             sampler.replace_chain(chain)
         self._samplers = self._samplers or [
-            OutputSampler(chain, output, self._density, plan, self._joint is not None)
-            for output, chain in enumerate(chains)
+            OutputSampler(chain, output, self._density, plan) for output, chain in enumerate(chains)
         ]
 
     def _load(self, vector: np.ndarray) -> None:

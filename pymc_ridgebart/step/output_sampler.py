@@ -1,7 +1,6 @@
 """One output's part of a draw: a loop over named kernels on its trees."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -13,14 +12,14 @@ from pymc_ridgebart.sampler.moves.catalogue import ACCEPTED, NUDGE, TRIED
 from pymc_ridgebart.step.adaptation.tuner import LEAST_TUNING, Tuner
 from pymc_ridgebart.step.density import Density
 from pymc_ridgebart.step.kernels.glide import glide
-from pymc_ridgebart.step.kernels.state import Kernel, State
-from pymc_ridgebart.step.kernels.trees import block, rescue, single_tree
+from pymc_ridgebart.step.kernels.state import Info, Kernel, State
+from pymc_ridgebart.step.kernels.trees import block
 from pymc_ridgebart.step.plan import Plan
 from pymc_ridgebart.step.report.health import Health
 from pymc_ridgebart.step.stand_ins.stand_in import StandIn
 
 _ESCAPE_ATTEMPTS = 200
-_SMALL_BLOCKS = 5
+_SMALL_BLOCKS = 5  # As many as make up one ordinary block.
 
 
 class OutputSampler:
@@ -31,27 +30,19 @@ class OutputSampler:
 
     Attributes
     ----------
-    acceptance
-        The share of the last draw's blocks that were accepted, flattened and rescuing ones aside.
-    was_rescued
-        Whether the last draw had a rescuing block that was accepted.
+    acceptance, spoiled
+        The share of the last draw's blocks that were accepted, and how many rounding spoiled.
     sweeps
         The updates of every tree in the last draw.
     """
 
-    def __init__(
-        self, chain: ForestChain, output: int, density: Density, plan: Plan, moves_weights: bool
-    ) -> None:
-        self.chain, self.output, self._density = chain, output, density
-        self._plan, self._moves_weights = plan, moves_weights
-        self.tuner = Tuner(chain.values, chain.scale, self._plan.largest_block)
-        self.health = Health()
-        chain.settings = chain.settings._replace(holds_columns=True)
-        self.acceptance, self.was_rescued, self.sweeps = 1.0, False, 0
-        self.stand_in = StandIn(output, len(chain.values))
+    def __init__(self, chain: ForestChain, output: int, density: Density, plan: Plan) -> None:
+        self.chain, self.output, self._density, self._plan = chain, output, density, plan
+        self.tuner = Tuner(chain.values, chain.scale, chain.n_trees, plan.block_cost)
+        self.health, self.stand_in = Health(), StandIn(output, len(chain.values))
+        self.acceptance, self.spoiled, self.sweeps = 1.0, 0, 0
         self._log_target = math.nan
-        self._rounds: list[int] = []
-        self._outcomes: dict[str, list[bool]] = defaultdict(list)
+        self._apply_tuning()
 
     @property
     def is_untuned(self) -> bool:
@@ -59,43 +50,10 @@ class OutputSampler:
         return self.tuner.age < LEAST_TUNING
 
     @property
-    def _is_exact(self) -> bool:
-        # With next to no noise, narrowing refuses blocks as a poor stand-in would.
-        passes = self.tuner.smallest_settled >= self._plan.group_size
-        return (self.tuner.is_exact and passes) or self.stand_in.has_kinks
-
-    @property
-    def _tether(self) -> float:
-        """The strength of the tether that replaces small blocks, or else 0."""
-        if self.stand_in.has_kinks or not self._density.has_gradient:
-            return 0.0
-        return self._plan.tether(self.tuner.block_size, self.tuner.smallest_settled)
-
-    @property
-    def _size(self) -> float:
-        """The block size that tuning asks for. Auxiliary variables are redrawn for each sweep."""
-        if self._tether:
-            return self._plan.group_size
-        return min(
-            self.tuner.block_size, self.chain.n_trees if self.stand_in.has_kinks else math.inf
-        )
-
-    @property
     def block_size(self) -> int:
-        """The tree updates in a block: part of a sweep, or whole sweeps."""
-        return self._plan.block_size(self._size, self._is_exact)
-
-    @property
-    def needs_true_gradient(self) -> bool:
-        """Whether all outer weights should also move without the stand-in."""
-        return self._moves_weights and self._plan.moves_weights(
-            self.tuner.block_size, self._is_exact
-        )
-
-    @property
-    def most_rounds(self) -> int:
-        """The most rounds that a draw's sweeps can be shared among, after tuning."""
-        return self._plan.rounds()
+        """The most tree updates in a block. The rows' precisions under kinks last one sweep."""
+        most_sweeps = 1 if self.stand_in.has_kinks else self.sweeps
+        return min(self.tuner.block_size, most_sweeps * self.chain.n_trees)
 
     def forget_density(self) -> None:
         """Note that something else has moved the fit."""
@@ -127,13 +85,6 @@ class OutputSampler:
             self.chain.accept()
         return False
 
-    def begin(self, tune: bool, n_rounds: int, rng: np.random.Generator) -> None:
-        """Start a draw, whose sweeps are to be shared among so many calls of `update`."""
-        self.chain.counts[:] = 0
-        self.sweeps = int(self._plan.sweeps(tune) + rng.random())
-        self._rounds = [(self.sweeps + done) // n_rounds for done in range(n_rounds)]
-        self._outcomes.clear()
-
     def update(
         self,
         fit: np.ndarray,
@@ -142,59 +93,67 @@ class OutputSampler:
         tune: bool,
         rng: np.random.Generator,
     ) -> None:
-        """Run the kernels of one round. ``shift`` and ``changed`` are as for `StandIn.follow`."""
-        chain, tuner, outcomes = self.chain, self.tuner, self._outcomes
+        """Run a draw's kernels. ``shift`` and ``changed`` are as for `StandIn.follow`."""
+        chain, tuner = self.chain, self.tuner
         if not tuner.age:
             self.stand_in.examine(self._density, fit, chain)
-        self.stand_in.follow(self._density, fit, chain, tuner.anchor, shift, changed)
+        self.stand_in.follow(self._density, fit, chain, tuner.anchors.anchor, shift, changed)
         if changed:
             self.forget_density()
+        chain.counts[:] = 0
+        self.sweeps = _rounded(self._plan.tuning_sweeps if tune else self._plan.sweeps, rng)
         state = State(chain, self.output, fit, self._density, self.stand_in, self._log_target)
+        learners = {"block": tuner.see_block, "glide": tuner.glide_step.see} if tune else {}
+        blocks: list[Info] = []
         for name, kernel in self._kernels(tune, rng):
             state, info = kernel(rng, state)
-            outcomes[name].append(info.accepted)
-            if tune:
-                tuner.see_kernel(name, info.chance, chain.narrowing)
+            if name in learners:
+                learners[name](info.chance)
+            if name.endswith("block"):
+                blocks.append(info)
         self._log_target = state.log_target
-        blocks = outcomes["block"] + outcomes["small block"]
-        self.acceptance, self.was_rescued = sum(blocks) / len(blocks), any(outcomes["rescue"])
+        self.acceptance = sum(info.accepted for info in blocks) / len(blocks)
+        self.spoiled = sum(info.spoiled for info in blocks)
+        if tune:
+            self._adapt()
 
     def _kernels(self, tune: bool, rng: np.random.Generator) -> Iterator[tuple[str, Kernel]]:
-        """Yield a round's kernels one by one, since tuning may change the later ones on the way."""
+        """Yield a draw's kernels one by one, since tuning may change the later ones on the way."""
         plan, n_trees = self._plan, self.chain.n_trees
-        plants = tune and not self.tuner.age
-        for visits in self._blocks(self._rounds.pop(), rng):
-            yield "block", partial(block, visits=visits, tether=self._tether, plants=plants)
-        if self._rounds:  # The other kernels end the draw.
-            return
-        n_blocks = len(self._outcomes["block"])
-        if self.needs_true_gradient:
-            yield "rescue", partial(rescue, size=plan.group_size, tether=plan.rescue(self._tether))
-        elif plan.adds_small_blocks(self.block_size, self._is_exact):
-            for visits in np.array_split(rng.permutation(n_trees), min(_SMALL_BLOCKS, n_trees)):
-                yield "small block", partial(block, visits=visits, tether=self._tether)
-        for _ in range(int(plan.single_trees(n_blocks, self._is_exact) + rng.random())):
-            yield "single tree", partial(single_tree, flattens=not self._is_exact)
-        for _ in range(int(plan.glides(tune) + rng.random())):
+        for visits in self._blocks(rng):
+            yield "block", partial(block, visits=visits, plants=tune and not self.tuner.age)
+        # Where the stand-in is poor, as in a heavy tail, only small blocks may pass.
+        size = math.ceil(min(self.block_size, n_trees) / _SMALL_BLOCKS)
+        for _ in range(_rounded(_SMALL_BLOCKS * self.tuner.refusals / (1 + plan.block_cost), rng)):
+            yield "small block", partial(block, visits=rng.permutation(n_trees)[:size])
+        for _ in range(_rounded(plan.glides_per_sweep * (self.sweeps - 1), rng)):
             yield "glide", partial(glide, step=self.tuner.glide_step.value)
 
-    def adapt(self) -> None:
-        """Learn from the last draw."""
-        chain = self.chain
-        if not self.tuner.age:
-            chain.guess_columns()
-        self.tuner.see_draw(chain.values - self.stand_in.reference, self.acceptance)
-        tried, accepted = chain.counts[NUDGE, TRIED], chain.counts[NUDGE, ACCEPTED]
-        step = self.tuner.adapt_step(chain.settings.step, tried, accepted)
-        chain.settings = chain.settings._replace(step=step, holds_columns=self.tuner.holds_columns)
-
-    def _blocks(self, sweeps: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
-        """Cut sweeps into blocks, whose size may change on the way while tuning."""
+    def _blocks(self, rng: np.random.Generator) -> Iterator[np.ndarray]:
+        """Cut the draw's sweeps into blocks."""
         n_trees, start = self.chain.n_trees, 0
-        visits = rng.random((sweeps, n_trees)).argsort().ravel()
+        visits = rng.random((self.sweeps, n_trees)).argsort().ravel()
         while start < len(visits):
             size = self.block_size
             if size < n_trees or start % n_trees:  # A block visits no tree twice, or all alike.
                 size = min(size, n_trees - start % n_trees)
             yield visits[start : start + size]
             start += size
+
+    def _adapt(self) -> None:
+        chain, tuner = self.chain, self.tuner
+        if not tuner.age:
+            chain.guess_columns()
+        tuner.see_draw(chain.values - self.stand_in.reference, self.acceptance)
+        if tried := chain.counts[NUDGE, TRIED]:
+            tuner.nudge_step.see(chain.counts[NUDGE, ACCEPTED] / tried)
+        self._apply_tuning()
+
+    def _apply_tuning(self) -> None:
+        step, holds_columns = self.tuner.nudge_step.value, self.tuner.holds_columns
+        self.chain.settings = self.chain.settings._replace(step=step, holds_columns=holds_columns)
+
+
+def _rounded(mean: float, rng: np.random.Generator) -> int:
+    """Round up or down at random, keeping the mean."""
+    return int(mean + rng.random())

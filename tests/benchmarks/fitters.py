@@ -165,19 +165,17 @@ def _trees_alone(problem, draws, chains, seed, sweeps=4, **options):
     about = prior.description
     is_own = "mu_Z" in model.named_vars
     z = model["mu_Z"].get_value() if is_own else x[:, list(map(about.x.names.index, about.z.names))]
-    size, start = Plan(about, len(y), len(y), None).group_size, time.perf_counter()
+    size, start = Plan.for_model(about, len(y), len(y)).group_size, time.perf_counter()
     for _ in range(chains):
         chances = move_chances(checked_moves("all"), True, size > 1)
-        chain = ForestChain(
-            prior, 0, prior.stumps(), *arrange_rows(about, x, z), chances, 8, 1, size
-        )
-        tuner, variance = Tuner(chain.values, chain.scale, 1), y.var()
+        chain = ForestChain(prior, 0, prior.stumps(), *arrange_rows(about, x, z), chances, 1, size)
+        tuner, variance = Tuner(chain.values, chain.scale, about.n_trees, 0), y.var()
         for draw in range(2 * draws):
             chain.set_likelihood(y, np.zeros(len(y)), np.full(len(y), 1 / variance))
             if not draw:
                 chain.guess_columns()
                 chain.guess_waves()
-            chain.counts[:], tuner.age = 0, draw
+            chain.counts[:], tuner.anchors.age = 0, draw
             visits = rng.random((sweeps // 2 if draw < draws else sweeps, about.n_trees)).argsort()
             expected = np.sum((y - chain.values) ** 2) / 2 / variance
             values, change = chain.propose(visits.ravel(), rng)
@@ -185,9 +183,10 @@ def _trees_alone(problem, draws, chains, seed, sweeps=4, **options):
             (chain.accept if gain > -rng.standard_exponential() else chain.reject)()
             variance = np.sum((y - chain.values) ** 2) / rng.chisquare(len(y))
             if draw < draws:
-                step = tuner.adapt_step(chain.settings.step, *chain.counts[NUDGE, :2])
+                tried, accepted = chain.counts[NUDGE, :2]
+                tuner.nudge_step.see(accepted / max(tried, 1))
                 chain.settings = chain.settings._replace(
-                    step=step, holds_columns=tuner.holds_columns
+                    step=tuner.nudge_step.value, holds_columns=tuner.holds_columns
                 )
             else:
                 vectors.append(prior.pack([chain.forest()], 0.0))

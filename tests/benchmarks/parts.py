@@ -21,16 +21,16 @@ def _mixed(model):
     return {"name": "mixed", "model": model}
 
 
-# A problem, and the options of its fit.
+# A problem, and the options of its fit. They are small, since an ESS of ten tells nothing.
 PANEL = {
-    "Friedman": (FRIEDMAN, {}),
-    "recovery": (RECOVERY, {}),
+    "Friedman": (FRIEDMAN | {"rows": 400}, {}),
+    "recovery": (RECOVERY | {"patients": 150}, {}),
     "ten cycles": ({"name": "curves", "case": "ten_cycles"}, {}),
-    "Bernoulli": (_latent("bernoulli", 1000, "friedman"), {}),
+    "Bernoulli": (_latent("bernoulli", 600, "friedman"), {}),
     "Student-t": (_latent("student", 500), {}),
     "mean and noise": (_latent("mean and noise", 500), {}),
     "quantile": (_latent("mean and noise", 300), {"quantile": 0.9}),
-    "softmax": ({"name": "hawks"}, {}),
+    "softmax": (_mixed("three_classes"), {}),
     "schools": (_mixed("schools"), {}),
     "counts": (_mixed("counts"), {}),
     "Friedman, paper": (FRIEDMAN, PAPER),
@@ -42,25 +42,20 @@ MODELS = PANEL | {
     "cycle": ({"name": "cycle"}, {}),
     "multiplier": (_mixed("multiplier"), {}),
 }
-TREES = ("Friedman", "recovery", "ten cycles", "Student-t")
-HARD = ("Bernoulli", "Student-t", "mean and noise", "softmax", "counts")
+TREES = ("Friedman", "recovery", "ten cycles")
 ACTS_ON = {
-    "one round": ("schools", "counts"),
-    "small blocks": HARD,
-    "tether": HARD,
-    "single trees": (*HARD, "Poisson, paper"),
-    "more small blocks": ("Poisson, paper",),
-    "rescue": HARD,
-    "weights alone, and rescue": HARD,
+    "groups": TREES,
     "attention": TREES,
     "bold proposals": TREES,
-    "particles": ("ten cycles", "Friedman, paper", "Poisson, paper"),
-    "glide": ("Friedman, paper", "Poisson, paper"),
     "planted waves": ("ten cycles", "cycle"),
     "planted columns": ("200 columns",),
     "held columns": ("200 columns",),
+    "small blocks": ("Bernoulli", "mean and noise", "Poisson, paper"),
+    "tuned block size": ("mean and noise", "Poisson, paper"),
     "kinks": ("quantile",),
-    "stretch": ("schools", "multiplier"),
+    "glide": ("Friedman, paper",),
+    "joint move": ("schools", "counts"),
+    "stretch": ("multiplier",),
     "moving anchor": ("counts",),
 }
 

@@ -5,7 +5,7 @@ from unittest import mock
 
 STEP, SAMPLER = "pymc_ridgebart.step.", "pymc_ridgebart.sampler."
 CATALOGUE, CHAIN = SAMPLER + "moves.catalogue.", SAMPLER + "chain.ForestChain."
-PLAN, OUTPUT = STEP + "plan.Plan.", STEP + "output_sampler.OutputSampler."
+TUNER = STEP + "adaptation.tuner.Tuner."
 
 
 def _nothing(*_):
@@ -34,25 +34,15 @@ def _without(*moves):
 SWITCHES = {
     "attention": _one_mixture,
     "bold proposals": lambda: {SAMPLER + "moves.bold._SHARE": 0.0},
-    "particles": lambda: _without("particles"),
     "glide": lambda: _without("glide"),
     "planted waves": lambda: {CHAIN + "guess_waves": _nothing},
     "planted columns": lambda: {CHAIN + "guess_columns": _nothing},
-    "held columns": lambda: {STEP + "adaptation.tuner.Tuner.holds_columns": False},
+    "held columns": lambda: {TUNER + "holds_columns": False},
     "groups": lambda: {STEP + "plan._LARGEST_GROUP": 1},
-    "small blocks": lambda: {
-        STEP + "plan._TETHERED_SHARE": 1.0,
-        STEP + "plan._WEAKEST_TETHER": 0.2,
-    },
-    "more small blocks": lambda: {PLAN + "adds_small_blocks": lambda *_: False},
-    "single trees": lambda: {PLAN + "single_trees": lambda *_: 0},
-    "tether": lambda: {PLAN + "tether": lambda *_: 0.0},
-    "rescue": lambda: {
-        STEP + "output_sampler.rescue": lambda rng, state, **_: _unmoved(rng, state)
-    },
-    "weights alone, and rescue": lambda: {PLAN + "moves_weights": lambda *_: False},
+    "small blocks": lambda: {STEP + "output_sampler._SMALL_BLOCKS": 1e-9},
+    "tuned block size": lambda: {TUNER + "block_size": 10**6},
+    "joint move": lambda: _without("weights"),
     "kinks": lambda: {STEP + "stand_ins.kinks.KinkFinder.search": _nothing},
-    "one round": lambda: {PLAN + "rounds": lambda _: 2},
     "stretch": lambda: {STEP + "joint.sampler.stretch": _unmoved},
     "moving anchor": lambda: {STEP + "adaptation.joint.JointTuner._fit_shift": _nothing},
 }

@@ -7,8 +7,7 @@ from scipy import special
 
 import pymc_ridgebart as pmr
 from pymc_ridgebart.sampler.moves.catalogue import OPTIONAL_MOVES
-from pymc_ridgebart.step.output_sampler import OutputSampler
-from pymc_ridgebart.step.plan import Plan
+from pymc_ridgebart.step.adaptation.tuner import Tuner
 from tests.support.black_box import BlackBox
 from tests.support.fits import sample
 from tests.support.importance import BINARY, COUNTS, PRIORS, REAL, compare, forest, prior_draws
@@ -132,34 +131,12 @@ def test_adaptive_posterior(prior, likelihood, moves, group_size, monkeypatch):
     _check_posterior(prior, likelihood, moves, 3000, moves == ["glide"], sweeps)
 
 
-@pytest.fixture
-def _forced_weight_moves(monkeypatch):
-    """Six rows never make the stand-in poor enough to call for the move."""
-    monkeypatch.setattr(OutputSampler, "needs_true_gradient", True)
+def test_posterior_with_small_blocks(monkeypatch):
+    """Six rows seldom make the stand-in poor enough to call for them."""
+    monkeypatch.setattr(Tuner, "refusals", property(lambda _: 0.6, lambda *_: None), raising=False)
+    _check_posterior("adaptive", "student", "all", 3000, glides=False, sweeps=1)
 
 
-def _assert_weights_moved(statistics):
-    assert statistics["accept_weights"].notnull().all()
-    assert statistics["accept_weights"].mean() > 0.5
-
-
-@pytest.mark.usefixtures("_forced_weight_moves")
-def test_posterior_with_weight_moves():
-    # One sweep, so that the blocks have little time to repair what the move may get wrong.
-    statistics = _check_posterior("adaptive", "student", "all", 3000, glides=False, sweeps=1)
-    _assert_weights_moved(statistics)
-
-
-@pytest.mark.parametrize(("likelihood", "strength"), [("poisson", 1.0), ("student", 3.0)])
-def test_posterior_under_a_tether(likelihood, strength, monkeypatch):
-    monkeypatch.setattr(Plan, "tether", lambda *_: strength)
-    # Untethered blocks would repair what the tethered ones may get wrong.
-    monkeypatch.setattr(Plan, "single_trees", lambda *_: 0)
-    monkeypatch.setattr(OutputSampler, "needs_true_gradient", False)
-    _check_posterior("adaptive", likelihood, "all", 3000, glides=False, sweeps=6)
-
-
-@pytest.mark.usefixtures("_forced_weight_moves")
 def test_posterior_of_a_softmax():
     with pm.Model():
         mu = forest("mu", "adaptive", shape=(2, len(Z)))
@@ -167,7 +144,6 @@ def test_posterior_of_a_softmax():
         step = pmr.PGRidgeBART(sweeps=2)
         idata = sample(12_000, tune=300, step=step)
     assert all(sampler.stand_in.is_relative for sampler in step._samplers)
-    _assert_weights_moved(idata.sample_stats)
 
     f, summaries, _ = prior_draws("adaptive")
     second = np.roll(f, 1, axis=0)  # An independent draw.

@@ -10,7 +10,6 @@ from pymc_ridgebart.step.adaptation import joint as adaptation
 from pymc_ridgebart.step.joint import probes
 from pymc_ridgebart.step.joint.outputs import Line
 from pymc_ridgebart.step.kernels import interweave
-from pymc_ridgebart.step.plan import Plan
 from tests.support.fits import sample
 from tests.support.importance import COUNTS, REAL, compare, forest, prior_draws
 
@@ -81,10 +80,9 @@ def two_forests(prior):
 
 @pytest.fixture(autouse=True)
 def _joint_move_does_the_work(monkeypatch):
-    """Run it however little six rows trade off, on three effects as on thousands, and in rounds."""
+    """Run it however little six rows trade off, and on three effects as on thousands."""
     monkeypatch.setattr(adaptation, "_LEAST_INFLATION", 0.0)
     monkeypatch.setattr(probes, "_FEW", 1)
-    monkeypatch.setattr(Plan, "rounds", lambda *_: 2)
 
 
 def _check(prior, build, draws=2500):

@@ -14,7 +14,7 @@ from tests.support import oracle
 from tests.support.kernel import chain_for, problem
 
 # Labels move after a group has drawn its weights, and would change its features.
-MOVES = ["inherit", "change", "rule", "shift", "regrow", "nudge", "redraw", "particles"]
+MOVES = ["inherit", "change", "rule", "shift", "regrow", "nudge", "redraw"]
 
 
 class Problem:
@@ -61,14 +61,14 @@ class Problem:
 def test_evidence_matches_the_oracle(count):
     case = Problem(90)
     chain = case.chain
-    for power in case.rng.uniform(0.3, 1, 20):
-        chain.propose(visits := case.visits(count), case.rng, power)
+    for _ in range(20):
+        chain.propose(visits := case.visits(count), case.rng)
         chain.accept()
         features, _, residual = case.leaves(visits)
         slots = chain._work.order[: chain._work.plan["n_kept"][0]]
         factor = chain._memory.group.factor.reshape(len(chain._memory.group.factor), -1)
         found = np.sum(factor[slots, 0] ** 2 / 2 - np.log(factor[slots, slots]))
-        expected = oracle.log_evidence(features, residual, power * case.weight, 1.0)
+        expected = oracle.log_evidence(features, residual, case.weight, 1.0)
         assert found == pytest.approx(expected, abs=1e-3)
 
 
@@ -143,7 +143,7 @@ def test_threads_do_not_change_the_draws(group_size):
     for n_threads in (1, 3):
         rng = np.random.default_rng(1)
         chains.append(chain := chain_for(x, z, prior, rng, group_size, n_threads))
-        assert len(chain._team) == n_threads
+        assert len(chain._helpers) == n_threads - 1
         chain.set_likelihood(np.sin(z[:, 1]), np.zeros(len(x)), np.ones(len(x)))
         for _ in range(5):
             chain.propose(rng.permutation(6), rng)

@@ -7,6 +7,7 @@ import numba
 import numpy as np
 import pytest
 
+from pymc_ridgebart.compute.addresses import ByAddress
 from pymc_ridgebart.forest.activations import ACTIVATIONS
 from pymc_ridgebart.forest.evaluation import evaluate
 from pymc_ridgebart.forest.nodes import COLUMN, KIND, LEAF, RIDGES, WAVE
@@ -147,9 +148,9 @@ def test_a_glide_follows_the_gradient(options):
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 assembly")
 def test_row_loops_use_vector_instructions():
     chain = chain_for(*problem(40, m=2))
-    signature = (numba.typeof(chain._work), numba.int64)
-    passes.run_segment.compile(signature)
-    assembly = passes.run_segment.inspect_asm(signature)
+    measure = numba.njit(_nrt=False)(lambda work: passes.run_segment(work, 0))
+    measure.compile(signature := (numba.typeof(ByAddress(chain._work)),))
+    assembly = measure.inspect_asm(signature)
     packed = re.findall(r"\bv?(?:mul|div|fn?madd\d+)ps\b", assembly)
     scalar = re.findall(r"\bv?(?:mul|div|fn?madd\d+)ss\b", assembly)
     assert len(packed) > 100

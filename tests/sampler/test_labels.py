@@ -79,7 +79,7 @@ def test_gains_below_the_root_are_differences_in_log_likelihood(options):
 
 def test_threads_do_not_change_the_sides():
     alone, shared = (Problem(26_000, n_threads, prior="paper") for n_threads in (1, 3))
-    assert len(shared.chain._team) == 3
+    assert len(shared.chain._helpers) == 2
     for problem in (alone, shared):
         for _ in range(5):
             problem.chain.propose(problem.rng.permutation(4), problem.rng)

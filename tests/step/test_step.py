@@ -39,6 +39,18 @@ def test_statistics_and_progress_bar(model, capsys, monkeypatch):
     assert all(header in shown for header in ("Moves", "Blocks", "Leaves", "Depth", "Full"))
 
 
+@pytest.mark.parametrize(("width", "count"), [(80, 0), (120, 3)])
+def test_the_progress_bar_leaves_room_for_nuts(model, monkeypatch, width, count):
+    monkeypatch.setenv("COLUMNS", str(width))
+    assert len(pmr.PGRidgeBART()._progressbar_config()[0]) == count
+
+
+def test_released_names_of_moves_and_statistics_remain(model):
+    found = sample(pgridgebart={"moves": ["particles", "glide", "weights"]}).sample_stats
+    assert found["accept_particles"].isnull().all()
+    assert found["accept_redraw"].notnull().any()
+
+
 def test_options_arrive_either_way(model):
     options = {"moves": "paper", "sweeps": 2, "num_particles": 3}
     for idata in (

@@ -27,4 +27,4 @@ def chain_for(x, z, prior, rng, group_size=1, n_threads=1, moves="all"):
     rows, positions = arrange_rows(prior.description, x, z)
     chances = move_chances(checked_moves(moves), True, group_size > 1)
     forest = prior.draw_forest(rng)
-    return ForestChain(prior, 0, forest, rows, positions, chances, 4, n_threads, group_size)
+    return ForestChain(prior, 0, forest, rows, positions, chances, n_threads, group_size)

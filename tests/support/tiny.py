@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pymc_ridgebart.step.plan import Plan
+from pymc_ridgebart.step import plan
 
 # Columns: a number, a number with missing values, and three labels.
 X = np.array(
@@ -29,4 +29,4 @@ def table(options):
 
 def set_group_size(monkeypatch, size):
     """Make the adaptive prior use such groups. On so few rows it would always take all trees."""
-    monkeypatch.setattr(Plan, "_affordable_group", lambda _: size)
+    monkeypatch.setattr(plan, "_LARGEST_GROUP", size)

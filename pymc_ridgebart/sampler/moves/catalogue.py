@@ -6,17 +6,19 @@ import numpy as np
 
 # A tree update tries at most one move on the tree, and one on each leaf that this leaves alone.
 TREE_MOVES = ("grow", "prune", "inherit_grow", "inherit_prune", "change", "rule", "shift", "regrow")
-LEAF_MOVES = ("nudge", "redraw", "particles")
+LEAF_MOVES = ("nudge", "redraw")
 # The last three are updates of their own.
 MOVES = (*TREE_MOVES, *LEAF_MOVES, "glide", "labels", "weights")
 GROW, PRUNE, INHERIT_GROW, INHERIT_PRUNE, CHANGE, RULE, SHIFT, REGROW = range(len(TREE_MOVES))
-NUDGE, REDRAW, PARTICLES, GLIDE, LABELS, WEIGHTS = range(len(TREE_MOVES), len(MOVES))
+NUDGE, REDRAW, GLIDE, LABELS, WEIGHTS = range(len(TREE_MOVES), len(MOVES))
 NO_MOVE = -1
 
 # Columns of the table of counts, which has a row per move.
 TRIED, ACCEPTED, OUT_OF_ROOM = range(3)
 
 OPTIONAL_MOVES = ("inherit", *MOVES[CHANGE:])
+# A released name, and the move that does its work: particle Gibbs with two particles is a redraw.
+RETIRED_MOVES = {"particles": "redraw"}
 # The attention that a tree gets: it is updated alone, or in a group as idle or as busy.
 ALONE, IDLE, BUSY = range(3)
 # By attention. Only an idle tree often accepts a draw from the prior.
@@ -27,8 +29,7 @@ _WEIGHTS = {
     "shift": (2.0, 0.1, 2.0),
     "regrow": (0.05, 2.0, 0.05),
     "nudge": (1.0, 0.1, 1.0),
-    "redraw": (0.03, 0.5, 0.3),
-    "particles": (0.03, 0.01, 0.01),
+    "redraw": (0.06, 0.5, 0.3),
 }
 _INHERITED = 0.9, 0.5, 0.75
 # The probability before each run of a tree, and again after it: for single trees, and in groups.
@@ -41,12 +42,13 @@ def checked_moves(moves: str | Sequence[str]) -> frozenset[str]:
     if isinstance(moves, str) and moves in presets:
         return frozenset(presets[moves])
     names = [moves] if isinstance(moves, str) else moves
-    if not isinstance(names, Sequence) or not set(names) <= {"grow", "prune", *OPTIONAL_MOVES}:
+    known = {"grow", "prune", *OPTIONAL_MOVES, *RETIRED_MOVES}
+    if not isinstance(names, Sequence) or not set(names) <= known:
         raise ValueError(
             f"moves={moves!r} is not known. Pass 'all', 'paper', or a list of the moves to run "
             f"beside grow and prune, from {list(OPTIONAL_MOVES)}."
         )
-    return frozenset(names)
+    return frozenset(RETIRED_MOVES.get(name, name) for name in names)
 
 
 def _update_chances(chosen: frozenset[str], attention: int) -> np.ndarray:
@@ -65,8 +67,7 @@ def _update_chances(chosen: frozenset[str], attention: int) -> np.ndarray:
 def move_chances(chosen: frozenset[str], has_ridges: bool, in_groups: bool = False) -> np.ndarray:
     """Return (attention, move) probabilities. A move and its reverse are always equally likely."""
     if not has_ridges:
-        chosen -= {"inherit", "change", *LEAF_MOVES, "glide"}
+        chosen -= {"inherit", "change", *LEAF_MOVES}
     chances = np.stack([_update_chances(chosen, attention) for attention in (ALONE, IDLE, BUSY)])
-    chances[:, GLIDE] = "glide" in chosen
     chances[:, LABELS] = _LABEL_CHANCES[in_groups] * ("labels" in chosen)
     return chances

@@ -46,20 +46,16 @@ def _add_up_gains(work: Pass, column: int, gains: np.ndarray) -> None:
 
 
 @inline
-def _draw_sides(
-    gains: np.ndarray, power: float, rule: np.ndarray, rng: np.random.Generator
-) -> None:
+def _draw_sides(gains: np.ndarray, rule: np.ndarray, rng: np.random.Generator) -> None:
     for first in range(0, len(gains), SIDES_PER_WORD):
         sides = 0
         for bit in range(min(SIDES_PER_WORD, len(gains) - first)):
-            sides |= (rng.random() * (1 + math.exp(-power * gains[first + bit])) < 1) << bit
+            sides |= (rng.random() * (1 + math.exp(-gains[first + bit])) < 1) << bit
         rule[SIDES + first // SIDES_PER_WORD] = sides
 
 
 @inner
-def update_labels(
-    settings: Settings, memory: Memory, index: int, power: float, rng: np.random.Generator
-) -> None:
+def update_labels(settings: Settings, memory: Memory, index: int, rng: np.random.Generator) -> None:
     """Try the move on a tree. Like `update_tree`, it lists the tree for the next pass."""
     trees, work, plan = memory.trees, memory.work, memory.work.plan[0]
     tree = trees.nodes[index, : trees.sizes[index]]
@@ -76,7 +72,7 @@ def update_labels(
     n_unseen = work.rows.labels[column * LABEL_FIELDS + N_UNSEEN]
     _add_up_gains(work, column, memory.candidates.label_gains[: n_known + n_unseen])
     copy_nodes(tree, 0, len(tree), proposal, 0)
-    _draw_sides(memory.candidates.label_gains[:n_known], power, proposal[site], rng)
+    _draw_sides(memory.candidates.label_gains[:n_known], proposal[site], rng)
     if not n_unseen:  # No row reads the coin, so a new one lets unseen labels mix for free.
         proposal[site, CUT] = draw_seed(rng)
     memory.counts[LABELS, TRIED] += 1

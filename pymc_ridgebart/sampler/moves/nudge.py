@@ -29,10 +29,9 @@ def offer_nudge(
     step: float,
     offered: np.ndarray,
     rng: np.random.Generator,
-) -> int:
-    """Write the one candidate to ``offered``, and count it."""
+) -> None:
+    """Write the nudged leaf to ``offered``."""
     size = _draw_step(step, rng)
     if leaf[KIND] == WAVE:  # The data pin a frequency to a tiny part of its prior's range.
         size *= _WAVE_STEPS ** -rng.random()
-    nudge_ridges(prior, shared, leaf, offered[0], size, rng)
-    return 1
+    nudge_ridges(prior, shared, leaf, offered, size, rng)

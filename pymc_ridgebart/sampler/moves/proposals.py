@@ -12,16 +12,13 @@ from pymc_ridgebart.sampler.moves.catalogue import (
     INHERIT_GROW,
     INHERIT_PRUNE,
     NUDGE,
-    PARTICLES,
     PRUNE,
-    REDRAW,
     REGROW,
     SHIFT,
 )
 from pymc_ridgebart.sampler.moves.change import change
 from pymc_ridgebart.sampler.moves.grow_prune import grow, prune
 from pymc_ridgebart.sampler.moves.nudge import offer_nudge
-from pymc_ridgebart.sampler.moves.particles import offer_particles, resample
 from pymc_ridgebart.sampler.moves.redraw import offer_redraw
 from pymc_ridgebart.sampler.moves.regrow import regrow
 from pymc_ridgebart.sampler.moves.rule import redraw_rule
@@ -57,31 +54,19 @@ def propose_tree(
 
 
 @inner
-def offer_leaves(
+def offer_leaf(
     move: int,
     settings: Settings,
     trees: Trees,
     leaf: np.ndarray,
     offered: np.ndarray,
     rng: np.random.Generator,
-) -> tuple[int, float]:
-    """Write to ``offered`` a move's candidates for the node that ``leaf`` starts with.
+) -> float:
+    """Write to ``offered[0]`` a move's candidate for the node that ``leaf`` starts with.
 
-    Return their number, and the log ratio without the marginal likelihoods.
+    Return the log ratio without the marginal likelihoods.
     """
-    prior, shared = settings.ridges, trees.shared
     if move == NUDGE:
-        return offer_nudge(prior, shared, leaf[0], settings.step, offered, rng), 0.0
-    if move == REDRAW:
-        return 1, offer_redraw(settings, trees, leaf, offered, rng)
-    return offer_particles(prior, shared, leaf[0], settings.n_particles, offered, rng), 0.0
-
-
-@inner
-def choose_leaf(
-    move: int, evidence: np.ndarray, own: int, first: int, end: int, rng: np.random.Generator
-) -> int:
-    """Choose between the candidate that is the leaf itself and those in ``first:end``."""
-    if move == PARTICLES:
-        return resample(evidence, own, first, end, rng)
-    return first if evidence[first] - evidence[own] > -rng.standard_exponential() else own
+        offer_nudge(settings.ridges, trees.shared, leaf[0], settings.step, offered[0], rng)
+        return 0.0
+    return offer_redraw(settings, trees, leaf, offered, rng)

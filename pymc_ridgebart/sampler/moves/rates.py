@@ -34,13 +34,13 @@ _WIDEST_STEP, _STEP_RANGE = 1.5, 10
 
 
 @inner
-def _list_leaves(settings: Settings, memory: Memory, members: np.ndarray) -> int:
+def _list_leaves(settings: Settings, memory: Memory, members: np.ndarray, n_kept: int) -> int:
     """Find the roughness of the group's leaves, in its order, and then of all other trees' leaves.
 
     Return the number of both together.
     """
     trees, space, work = memory.trees, memory.rescaling, memory.work
-    count = n_kept = work.plan[0].n_kept if len(members) else 0
+    count = n_kept
     for position in range(n_kept):
         space.positions[work.order[position]] = position
     for index, size in enumerate(trees.sizes):
@@ -98,7 +98,7 @@ def update_rates(
     """Take some steps. ``members`` are the trees of the group, if one is under way."""
     shared, proposed, space = memory.trees.shared, memory.trees.tally[0], memory.rescaling
     n_kept = memory.work.plan[0].n_kept if len(members) else 0
-    count, layer, has_moved = _list_leaves(settings, memory, members), 0, False
+    count, layer, has_moved = _list_leaves(settings, memory, members, n_kept), 0, False
     current = recover_gram(memory.group, memory.work, n_kept, space)
     current += _log_density(settings.scales, space, shared, n_kept, count, layer)
     for _ in range(n_steps):

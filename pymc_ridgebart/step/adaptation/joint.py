@@ -22,25 +22,6 @@ _FIRST_READING = 10  # Draws. Before, a forest is too far from the data to say m
 _READINGS, _WINDOWS, _IDLE = 1.12, 2.0, 3.0
 # Updates in turn have an autocorrelation of 1 - 1 / inflation, so below this they do well enough.
 _LEAST_INFLATION = 2.0
-_ACCEPTANCE, _FIRST_STEP, _LEAST_STEP, _LONGEST_STEP = 0.8, 0.3, 1e-3, 1.0
-_FIRST_WALK, _WALK_ACCEPTANCE = 0.2, 0.4
-
-
-class Move:
-    """One version of the move.
-
-    Attributes
-    ----------
-    curvature
-        That of its outputs, which are the first so many, and of its parameters. None until known.
-    directions
-        By forest: how the parameters give way to a stretch.
-    """
-
-    def __init__(self) -> None:
-        self.curvature: Curvature | None = None
-        self.directions = np.zeros((1, 0))
-        self.step = StepSize(_FIRST_STEP, _ACCEPTANCE, _LEAST_STEP, _LONGEST_STEP)
 
 
 class JointTuner:
@@ -48,8 +29,10 @@ class JointTuner:
 
     Attributes
     ----------
-    alone, together
-        The move on the forest's own weights, and that on all that is linked to them.
+    curvature, step
+        What the masses are made of, or None until it is known, and the length of a leapfrog step.
+    directions
+        By forest: how the parameters give way to a stretch.
     centring, scaler_step
         The coordinates of non-centred effects, if there are any, and the step of their spreads.
     trades_off
@@ -58,18 +41,21 @@ class JointTuner:
 
     def __init__(self) -> None:
         self.age, self.trades_off, self._was_found = 0, False, False
-        self.alone, self.together = Move(), Move()
+        self.curvature: Curvature | None = None
+        self.directions = np.zeros((1, 0))
+        self.step = StepSize(0.3, target=0.8, least=1e-3, most=1.0)
         self._read_at = self._fitted_at = 0
         self._probes: Probes | None = None
         self.centring: Centring | None = None
-        self.scaler_step = StepSize(_FIRST_WALK, _WALK_ACCEPTANCE, _LEAST_STEP, _LONGEST_STEP)
+        self.scaler_step = StepSize(0.2, target=0.4, least=1e-3, most=1.0)
         self._means: list[Any] = []  # A stretch's pulls, the curvature, and the shift's products.
         self._slopes: sparse.csr_array | None = None
         self._level = np.zeros(0)
 
-    def wants_reading(self, is_needed: bool) -> bool:
-        """Tell whether to call `read` at this age. The move may be needed for its own sake."""
-        gap = _READINGS if is_needed or self.trades_off else _IDLE
+    @property
+    def wants_reading(self) -> bool:
+        """Whether to call `read` at this age."""
+        gap = _READINGS if self.trades_off else _IDLE
         return self.age >= max(gap * self._read_at, _FIRST_READING)
 
     def centred(self, density: JointDensity, position: np.ndarray) -> np.ndarray:
@@ -125,14 +111,13 @@ class JointTuner:
         root = positive_root(second, probes)
         probed = np.concatenate([*(block.columns for block in probes.blocks), probes.singles])
         moved = probed[probed >= outputs[-1].span.stop]
-        self.alone.curvature = Curvature(root, [one for one in outputs if not one.owner], moved[:0])
         if not len(moved) and not outputs[-1].owner:
             return
-        self.together.curvature = curvature = Curvature(root, outputs, moved)
+        self.curvature = curvature = Curvature(root, outputs, moved)
         # A multiplier must give way exactly, so this takes the curvature as it was read.
         singles = probes.singles
-        self.together.directions = np.zeros((len(pulls), len(moved)))
-        self.together.directions[:, len(moved) - len(singles) :] = -np.linalg.lstsq(
+        self.directions = np.zeros((len(pulls), len(moved)))
+        self.directions[:, len(moved) - len(singles) :] = -np.linalg.lstsq(
             second[singles][:, singles].toarray(), pulls[:, singles].T
         )[0].T
         masses = Masses(curvature, choose_lines(outputs, forests, rng))

@@ -71,7 +71,7 @@ class Curvature:
     def __init__(
         self, root: sparse.csr_array, outputs: list[Output], coordinates: np.ndarray
     ) -> None:
-        self.n_outputs, self.coordinates = len(outputs), coordinates
+        self.coordinates = coordinates
         by_column = root.tocsc()
         of_rows = [
             output.scale * _embedded(by_column[:, output.span], output.positions, output.n_distinct)

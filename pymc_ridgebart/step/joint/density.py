@@ -78,6 +78,11 @@ class JointDensity:
         self._parts: list[tuple[slice, tuple[int, ...]]] = []
         self.measure()
 
+    @property
+    def has_partners(self) -> bool:
+        """Whether there is anything for the forest to move with."""
+        return len(self.forests) + len(self.variables) > 1
+
     def measure(self) -> None:
         """Count the other forests' rows, which `pm.set_data` may have changed."""
         self._no_changes = [

@@ -10,8 +10,7 @@ from pymc_ridgebart.forest.evaluation import evaluate
 from pymc_ridgebart.forest.nodes import Forest
 from pymc_ridgebart.forest.rows import Rows
 from pymc_ridgebart.model.binding import Binding
-from pymc_ridgebart.sampler.chain import ForestChain
-from pymc_ridgebart.step.adaptation.joint import JointTuner, Move
+from pymc_ridgebart.step.adaptation.joint import JointTuner
 from pymc_ridgebart.step.joint.density import JointDensity, Point
 from pymc_ridgebart.step.joint.outputs import Output, choose_lines
 from pymc_ridgebart.step.kernels.interweave import interweave
@@ -22,8 +21,6 @@ from pymc_ridgebart.step.output_sampler import OutputSampler
 # NUTS takes its masses from the spread of its tuning draws, all but the first 50. They should fit
 # the parameters given the forest, so later tuning only tries the move, in a share of its draws.
 _BURN_IN, _TRIALS = 50, 0.2
-# With more distinct rows the move outlasts the sweeps, and runs in fewer draws, down to this share.
-_CHEAP_ROWS, _LEAST_RATE = 10_000, 0.5
 _libraries = cache(ThreadpoolController)
 
 
@@ -37,9 +34,14 @@ class JointSampler:
         self._density, self.tuner = density, JointTuner()
         self._outputs: list[Output] = []
         self._fills_transform: list[bool] = []
+        self._rate = 1.0
 
-    def attach(self, own: tuple[Rows, np.ndarray, bool]) -> None:
-        """Lay out all forests' rows, given the `Binding.training_rows` of this one."""
+    def attach(self, own: tuple[Rows, np.ndarray, bool], rate: float) -> None:
+        """Lay out all forests' rows, given the `Binding.training_rows` of this one.
+
+        The move will run in the share ``rate`` of the draws.
+        """
+        self._rate = rate
         bindings, start = self._density.forests, 0
         found = [own, *(binding.training_rows() for binding in bindings[1:])]
         self._outputs, self._fills_transform = [], [fills for _, _, fills in found]
@@ -47,15 +49,6 @@ class JointSampler:
             for index in range(binding.prior.description.n_outputs):
                 span = slice(start, start := start + len(positions))
                 self._outputs.append(Output(binding.prior, owner, index, rows, positions, span))
-
-    @property
-    def moves_together(self) -> bool:
-        """Whether this forest's step moves other variables too."""
-        return self.tuner.trades_off and self._density.leads
-
-    @property
-    def _rate(self) -> float:
-        return max(_CHEAP_ROWS / self._outputs[0].n_distinct, _LEAST_RATE)
 
     def _fit_of(self, owner: int, forests: list[Forest]) -> np.ndarray:
         output = next(output for output in self._outputs if output.owner == owner)
@@ -87,69 +80,51 @@ class JointSampler:
     ) -> tuple[Point, bool | None]:
         """Move the forest and ``fit``. Return the point, and the outcome if a move was made."""
         tuner, chains = self.tuner, [sampler.chain for sampler in samplers]
-        is_needed = any(sampler.needs_true_gradient for sampler in samplers)
         tuner.age += tune
-        move, trial = (tuner.alone if is_needed else None), None
-        if self.moves_together and rng.random() < self._rate:
-            if not tune or tuner.age <= _BURN_IN:
-                move = tuner.together
-            elif rng.random() < _TRIALS:
-                trial = tuner.together
-        reads = tune and tuner.wants_reading(is_needed)
-        if not (reads or move or trial):
+        moves = tuner.trades_off and self._density.leads and rng.random() < self._rate
+        is_trial = tune and tuner.age > _BURN_IN
+        moves = moves and (not is_trial or rng.random() < _TRIALS)
+        if not ((reads := tune and tuner.wants_reading) or moves):
             return point, None
         # Threads would gain little at this size, and their sums would depend on their number.
         with _libraries().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
+            forests = [chain.forest() for chain in chains]
+            forests += [
+                one for other in self._density.forests[1:] for one in _forests_in(point, other)
+            ]
             if reads:
-                forests = self._forests(chains, point, len(self._outputs))
                 kinks = samplers[0].stand_in.kinks if len(samplers) == 1 else None
                 position = self._position(fit, point)
                 tuner.read(self._density, position, self._outputs, forests, kinks, rng)
-            if trial:
-                self._run(trial, chains, fit, point, tune, rng)
-            if move is None or (result := self._run(move, chains, fit, point, tune, rng)) is None:
-                return point, None
+            result = self._run(forests, self._position(fit, point), tune, rng) if moves else None
+        if result is None or is_trial:
+            return point, None
         state, accepted = result
         for output, chain in enumerate(chains):
             chain.reweigh(state.forests[output])
             fit[output] = chain.values
-        return (self._moved(point, state, rng) if move is tuner.together else point), accepted
-
-    def _forests(self, chains: list[ForestChain], point: Point, count: int) -> list[Forest]:
-        """Return copies of the first so many outputs' trees."""
-        others = self._density.forests[1 : self._outputs[count - 1].owner + 1]
-        found = [chain.forest() for chain in chains]
-        return found + [forest for binding in others for forest in _forests_in(point, binding)]
+        return self._moved(point, state, rng), accepted
 
     def _run(
-        self,
-        move: Move,
-        chains: list[ForestChain],
-        fit: np.ndarray,
-        point: Point,
-        tune: bool,
-        rng: np.random.Generator,
+        self, forests: list[Forest], position: np.ndarray, tune: bool, rng: np.random.Generator
     ) -> tuple[JointState, bool] | None:
-        """Run the kernels on copies. Return None if there are no masses or no finite density."""
-        if move.curvature is None:
-            return None
-        position, outputs = self._position(fit, point), self._outputs[: move.curvature.n_outputs]
+        """Run the kernels on these copies. Return None if the density is not finite."""
+        tuner, outputs = self.tuner, self._outputs
         log_density, gradient = self._density(position)
-        if log_density == -math.inf:
+        if log_density == -math.inf or tuner.curvature is None:
             return None
-        forests = self._forests(chains, point, len(outputs))
         state = JointState(
-            outputs, forests, position, self._density, move.curvature, log_density, gradient
+            outputs, forests, position, self._density, tuner.curvature, log_density, gradient
         )
-        if (centring := self.tuner.centring) and move is self.tuner.together:
-            state, info = interweave(rng, state, centring, self.tuner.scaler_step.value)
+        if tuner.centring:
+            state, info = interweave(rng, state, tuner.centring, tuner.scaler_step.value)
             if tune:
-                self.tuner.scaler_step.see(info.chance)
-        for owner, direction in enumerate(move.directions):
+                tuner.scaler_step.see(info.chance)
+        for owner, direction in enumerate(tuner.directions):
             state, _ = stretch(rng, state, owner, direction)
-        state, info = leap(rng, state, choose_lines(outputs, forests, rng), move.step.value)
+        state, info = leap(rng, state, choose_lines(outputs, forests, rng), tuner.step.value)
         if tune:
-            move.step.see(info.chance)
+            tuner.step.see(info.chance)
         return state, info.accepted
 
     def _moved(self, point: Point, state: JointState, rng: np.random.Generator) -> Point:

@@ -9,12 +9,12 @@ import math
 
 import numpy as np
 
-from pymc_ridgebart.step.kernels.state import Info, State
+from pymc_ridgebart.step.kernels.state import Info, State, judge
 
 
-def prepare(rng: np.random.Generator, state: State, tether: float = 0.0) -> None:
-    """Get the stand-in ready for a proposal, under a tether of this strength."""
-    is_new = state.stand_in.draw(state.density, state.fit, state.chain, tether, rng)
+def prepare(rng: np.random.Generator, state: State) -> None:
+    """Get the stand-in ready for a proposal."""
+    is_new = state.stand_in.draw(state.fit, state.chain, rng)
     if is_new or math.isnan(state.log_target):
         state.log_target = state.stand_in.log_target(state.density, state.fit)
 
@@ -25,13 +25,11 @@ def decide(
     """Accept or undo the chain's proposal, whose log density must gain ``cost`` to be certain."""
     state.fit[state.output] = values
     log_target = state.stand_in.log_target(state.density, state.fit)
-    log_ratio = log_target - state.log_target - cost
-    usable = math.isfinite(cost) and not math.isnan(log_ratio)
-    chance = math.exp(min(log_ratio, 0.0)) if usable else 0.0
-    if rng.random() < chance:
+    info = judge(rng, log_target - state.log_target - cost if math.isfinite(cost) else -math.inf)
+    if info.accepted:
         state.chain.accept()
         state.log_target = log_target
-        return state, Info(chance, True)
-    state.chain.reject()
-    state.fit[state.output] = state.chain.values
-    return state, Info(chance, False)
+    else:
+        state.chain.reject()
+        state.fit[state.output] = state.chain.values
+    return state, info._replace(spoiled=math.isnan(cost))

@@ -5,13 +5,11 @@ In the joint move's centred coordinates they follow by themselves, as in the int
 Meng (2011). The step is symmetric, and the factors between the two coordinates are its Jacobian.
 """
 
-import math
-
 import numpy as np
 
 from pymc_ridgebart.step.joint.centring import Centring
 from pymc_ridgebart.step.kernels.joint import JointState
-from pymc_ridgebart.step.kernels.state import Info
+from pymc_ridgebart.step.kernels.state import Info, judge
 
 
 def interweave(
@@ -23,10 +21,9 @@ def interweave(
     density.factors = after = centring.factors(density, position)
     assert before is not None
     log_density, gradient = density(position)
-    gain = log_density - state.log_density + np.log(before / after).sum()
-    chance = 0.0 if math.isnan(gain) else math.exp(min(gain, 0.0))
-    if rng.random() >= chance:
+    info = judge(rng, log_density - state.log_density + np.log(before / after).sum())
+    if info.accepted:
+        state.position, state.log_density, state.gradient = position, log_density, gradient
+    else:
         density.factors = before
-        return state, Info(chance, False)
-    state.position, state.log_density, state.gradient = position, log_density, gradient
-    return state, Info(chance, True)
+    return state, info

@@ -16,7 +16,7 @@ from pymc_ridgebart.step.joint.curvature import Curvature
 from pymc_ridgebart.step.joint.density import JointDensity
 from pymc_ridgebart.step.joint.masses import Masses
 from pymc_ridgebart.step.joint.outputs import Line, Output
-from pymc_ridgebart.step.kernels.state import Info
+from pymc_ridgebart.step.kernels.state import Info, judge
 
 _TURN, _MOST_STEPS = 1.7, 12  # A quarter turn, 1.57, would give an independent Gaussian draw.
 # Factors on the tuned step. Short ones pass where the chain has left the frozen masses behind.
@@ -78,11 +78,8 @@ def leap(
         momentum += push * (whitening @ force)
         own_momentum += push * gradient[moved]
 
-    gain = before - energy(log_density)
-    chance = 0.0 if math.isnan(gain) else math.exp(min(gain, 0.0))
-    if rng.random() >= chance:
-        return state, Info(chance, False)
-    for line, span in parts:
-        line.weights = weights[span]
-    state.position, state.log_density, state.gradient = position, log_density, gradient
-    return state, Info(chance, True)
+    if (info := judge(rng, before - energy(log_density))).accepted:
+        for line, span in parts:
+            line.weights = weights[span]
+        state.position, state.log_density, state.gradient = position, log_density, gradient
+    return state, info

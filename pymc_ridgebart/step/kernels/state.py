@@ -33,10 +33,17 @@ class State:
 
 
 class Info(NamedTuple):
-    """The probability with which a kernel accepted its proposal, and whether it did."""
+    """How a kernel's proposal fared. One that rounding has ``spoiled`` is never accepted."""
 
     chance: float
     accepted: bool
+    spoiled: bool = False
+
+
+def judge(rng: np.random.Generator, log_ratio: float) -> Info:
+    """Make a Metropolis-Hastings decision. A ratio that is not a number is refused."""
+    chance = 0.0 if math.isnan(log_ratio) else math.exp(min(log_ratio, 0.0))
+    return Info(chance, rng.random() < chance)
 
 
 Kernel = Callable[[np.random.Generator, State], tuple[State, Info]]

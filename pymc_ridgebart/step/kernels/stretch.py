@@ -12,7 +12,7 @@ import numpy as np
 
 from pymc_ridgebart.forest.nodes import COLUMN, LEAF, TAU_FACTOR
 from pymc_ridgebart.step.kernels.joint import JointState
-from pymc_ridgebart.step.kernels.state import Info
+from pymc_ridgebart.step.kernels.state import Info, judge
 
 _WIDEST, _RANGE = 0.4, 10
 
@@ -33,12 +33,11 @@ def stretch(
         position[output.span] = output.loc + factor * (position[output.span] - output.loc)
     log_density, gradient = state.density(position)
     loss = sum(step * (math.log(forest.shared[TAU_FACTOR]) + step / 2) for _, forest in chosen)
-    chance = math.exp(min(log_density - state.log_density - loss, 0.0))
-    if not rng.random() < chance:
-        return state, Info(chance, False)
+    if not (info := judge(rng, log_density - state.log_density - loss)).accepted:
+        return state, info
     for output, forest in chosen:
         fields = output.prior.description.outer_fields
         forest.nodes[np.ix_(forest.nodes[:, COLUMN] == LEAF, fields)] *= factor
         forest.shared[TAU_FACTOR] *= factor
     state.position, state.log_density, state.gradient = position, log_density, gradient
-    return state, Info(chance, True)
+    return state, info

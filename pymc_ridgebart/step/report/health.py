@@ -18,12 +18,12 @@ class Health:
         self.stalled = self._longest_stall = self._draws = self._out_of_room = 0
         self._acceptance = 0.0
 
-    def record(self, acceptance: float, out_of_room: int, was_rescued: bool = False) -> None:
+    def record(self, acceptance: float, out_of_room: int) -> None:
         """Add a draw's share of accepted blocks, and its moves refused for want of room."""
         self._draws += 1
         self._acceptance += (acceptance - self._acceptance) / self._draws
         self._out_of_room += out_of_room
-        self.stalled = 0 if acceptance or was_rescued else self.stalled + 1
+        self.stalled = 0 if acceptance else self.stalled + 1
         self._longest_stall = max(self._longest_stall, self.stalled)
 
     def faults(self, name: str, max_leaves: int, is_final: bool = True) -> dict[str, str]:

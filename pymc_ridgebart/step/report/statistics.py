@@ -11,12 +11,13 @@ from rich.progress import TextColumn
 from rich.table import Column
 
 from pymc_ridgebart.forest.nodes import DEPTH, Forest
-from pymc_ridgebart.sampler.moves.catalogue import MOVES
+from pymc_ridgebart.sampler.moves.catalogue import MOVES, RETIRED_MOVES
 from pymc_ridgebart.step.output_sampler import OutputSampler
 
+_RETIRED = {f"accept_{move}": math.nan for move in RETIRED_MOVES}
 _ACCEPTANCES = [f"accept_{move}" for move in MOVES]
 STATISTICS: dict[str, type] = {
-    **dict.fromkeys(_ACCEPTANCES, float),
+    **dict.fromkeys([*_ACCEPTANCES, *_RETIRED], float),
     "accept_moves": float,
     "accept_block": float,
     "block_size": int,
@@ -25,6 +26,7 @@ STATISTICS: dict[str, type] = {
     "mean_leaves": float,
     "forest_depth": int,
     "capacity_rejections": int,
+    "rounding_rejections": int,
 }
 # The first are the last to be left out of a narrow progress bar.
 _SHOWN = {
@@ -47,6 +49,7 @@ def summarise(samplers: Sequence[OutputSampler], forests: Sequence[Forest]) -> d
             name: successes / trials if trials else math.nan
             for name, trials, successes in zip(_ACCEPTANCES, tried, accepted, strict=True)
         },
+        **_RETIRED,
         "accept_moves": sum(accepted) / max(sum(tried), 1),
         "accept_block": min(sampler.acceptance for sampler in samplers),
         "block_size": min(sampler.block_size for sampler in samplers),
@@ -55,6 +58,7 @@ def summarise(samplers: Sequence[OutputSampler], forests: Sequence[Forest]) -> d
         "mean_leaves": (sum(len(forest.nodes) for forest in forests) / n_trees + 1) / 2,
         "forest_depth": int(max(forest.nodes[:, DEPTH].max() for forest in forests)),
         "capacity_rejections": sum(out_of_room),
+        "rounding_rejections": sum(sampler.spoiled for sampler in samplers),
     }
 
 

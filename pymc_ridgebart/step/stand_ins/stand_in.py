@@ -8,7 +8,6 @@ from pymc_ridgebart.sampler.chain import ForestChain
 from pymc_ridgebart.step.density import Density
 from pymc_ridgebart.step.stand_ins.kinks import KinkFinder, Kinks, Precisions
 from pymc_ridgebart.step.stand_ins.secant import Anchor, Gaussian, fit_gaussian
-from pymc_ridgebart.step.stand_ins.tether import Tether
 
 
 class StandIn:
@@ -26,7 +25,7 @@ class StandIn:
         self._output, self._expects_kinks = output, False
         self.kinks: Kinks | None = None
         self._fitted_at: Anchor | None = None
-        self._auxiliary: Precisions | Tether | None = None
+        self._auxiliary: Precisions | None = None
         self._given: Gaussian | None = None
         self.fitted = Gaussian(*np.zeros((3, n_rows)))
         self.is_relative = False
@@ -79,23 +78,10 @@ class StandIn:
             anchor = anchor._replace(centre=anchor.centre + self.reference)
             self.fitted = fit_gaussian(density, fit, self._output, anchor, chain.scale)
 
-    def draw(
-        self,
-        density: Density,
-        fit: np.ndarray,
-        chain: ForestChain,
-        tether: float,
-        rng: np.random.Generator,
-    ) -> bool:
+    def draw(self, fit: np.ndarray, chain: ForestChain, rng: np.random.Generator) -> bool:
         """Give the chain its Gaussian for one block. Return whether `log_target` has changed."""
-        before, values = self._auxiliary, fit[self._output]
-        if self.kinks:
-            self._auxiliary = Precisions(self.kinks, values, rng)
-        elif tether:
-            gradient = density.with_gradient(fit)[1][self._output]
-            self._auxiliary = Tether(self.fitted, tether, values, gradient, rng)
-        else:
-            self._auxiliary = None
+        before = self._auxiliary
+        self._auxiliary = Precisions(self.kinks, fit[self._output], rng) if self.kinks else None
         gaussian = self._auxiliary.gaussian if self._auxiliary else self.fitted
         if gaussian is not self._given:
             chain.set_likelihood(*gaussian)

@@ -1,0 +1,79 @@
+"""The plan of a draw, and the adaptation, without any sampling."""
+
+import math
+
+import numpy as np
+import pymc as pm
+import pytest
+
+import pymc_ridgebart as pmr
+from pymc_ridgebart.step.adaptation.anchor import FOLLOWING, AnchorTuner
+from pymc_ridgebart.step.adaptation.step_size import StepSize
+from pymc_ridgebart.step.adaptation.tuner import Tuner
+from pymc_ridgebart.step.plan import Plan
+from tests.support.fits import normal_model, small_table
+
+
+def _description(prior):
+    with pm.Model() as model:
+        pmr.RidgeBART("mu", *small_table(), prior=prior)
+    return model["mu_forest"].owner.op.prior.description
+
+
+@pytest.mark.parametrize("prior", ["adaptive", "paper"])
+def test_the_work_has_no_jump_at_any_number_of_rows(prior):
+    description, rows = _description(prior), np.geomspace(1, 1e8, 4000)
+    plans = [Plan.for_model(description, count, count, glides=True) for count in rows]
+    for name in vars(plans[0]):
+        values = np.array([getattr(plan, name) for plan in plans])
+        rounding = name == "group_size"
+        assert (abs(np.diff(values)) <= 0.02 * values[1:] + rounding).all(), name
+    assert all(1 <= plan.tuning_sweeps <= plan.sweeps <= 10 for plan in plans)
+    assert plans[-1].group_size == 1
+
+
+def test_a_users_sweeps_hold_in_tuning_too_and_the_plan_can_be_printed():
+    with normal_model(*small_table()):
+        plan = pmr.PGRidgeBART(sweeps=30).plan
+    assert str(plan).startswith("sweeps: 30\ntuning_sweeps: 30\ngroup_size: 10\n")
+
+
+def test_a_step_size_finds_its_target_and_keeps_its_bounds():
+    free, bounded = StepSize(1e-3, 0.5, 1e-4, 10), StepSize(1e-3, 0.5, 1e-4, 0.1)
+    for size in (free, bounded) * 500:
+        size.see(math.exp(-size.value))
+    assert free.value == pytest.approx(math.log(2), rel=1e-3)
+    assert bounded.value == 0.1
+
+
+def test_the_anchor_follows_and_then_moves_ever_more_rarely_to_the_mean():
+    tuner, rng = AnchorTuner(np.zeros(200), 1.0), np.random.default_rng(0)
+    moved = [age for age in range(1, 1001) if tuner.see(rng.normal(3, 0.5, 200), 1.0)]
+    assert moved[:FOLLOWING] == list(range(1, FOLLOWING + 1))
+    assert (np.diff(moved[FOLLOWING - 1 :], 2) > 0).all()
+    centre, spread, reach = tuner.anchor
+    assert (centre.mean(), spread.mean()) == pytest.approx((3, 0.5), rel=0.02)
+    assert reach == math.inf
+
+
+def _tuned(chance, block_cost=0.0, draws=300):
+    tuner = Tuner(np.zeros(3), 1.0, 50, block_cost)
+    for _ in range(draws):
+        tuner.see_block(accepted := chance(tuner.block_size))
+        tuner.see_draw(np.zeros(3), accepted)
+    return tuner
+
+
+def _falling(size):
+    return math.erfc(0.165 * math.sqrt(size))  # It is 0.6 at five trees.
+
+
+def test_blocks_are_long_for_an_exact_stand_in_and_short_for_a_poor_one():
+    assert _tuned(lambda _: 1.0).block_size == 16 * 50
+    assert _tuned(lambda _: 0.75).block_size == 50
+    assert _tuned(_falling).block_size in (5, 6)
+
+
+def test_blocks_stay_large_where_the_density_is_costly():
+    cost = Plan.for_model(_description("adaptive"), 1_500_000, 1_500_000).block_cost
+    assert _tuned(_falling, cost, draws=100).block_size >= 17
