@@ -10,6 +10,8 @@ from pymc_ridgebart.compute.randomness import Loan, borrow, lend
 from pymc_ridgebart.forest.description import Description
 from pymc_ridgebart.forest.evaluation import evaluate
 from pymc_ridgebart.forest.nodes import (
+    BY_SPEED,
+    BY_WAVE,
     COLUMN,
     EMPTY,
     KIND,
@@ -107,11 +109,7 @@ class ForestPrior:
         return Packer(self.description, self.max_leaves)
 
     def central_shared(self) -> np.ndarray:
-        """Return the shared parameters: their fixed values, or the centres of their priors.
-
-        The rates are 0, so that a chain starts with all leaves equally loud. One that starts with
-        quiet waves and narrow rules may never hear a cycle or a peak.
-        """
+        """Return the shared parameters: fixed, or at their priors' centres. The rates are 0."""
         shared, description = self.shared, self.description
         shares = [shared.sharp_shapes, shared.wave_shapes] * description.adaptive
         shares += [
@@ -163,9 +161,17 @@ class ForestPrior:
         return self.pack(forests, rng.random())
 
     def stumps(self) -> Forest:
-        """Return the forest where chains start: single leaves, with outer weights of zero."""
-        rules = self.rules._replace(split_chances=np.zeros(1))
-        forest = self._grow(rules, self.central_shared(), 0.0, np.random.default_rng(0))
+        """Return the forest where chains start: single leaves, with outer weights of zero.
+
+        Rules and bends start as quiet as their prior expects, or else many rules could take on a
+        shape that one leaf can. Waves start loud, or else a cycle might never be heard.
+        """
+        rules, shared = self.rules._replace(split_chances=np.zeros(1)), self.central_shared()
+        if self.description.graded:
+            rates = self.scales.means.copy()
+            rates[[BY_WAVE, BY_SPEED]] = 0.0
+            set_rates(self.scales, rates, shared)
+        forest = self._grow(rules, shared, 0.0, np.random.default_rng(0))
         assert forest is not None
         return forest
 

@@ -116,7 +116,7 @@ class ForestChain:
             bold_prior(prior),
             chances,
             _FIRST_STEP,
-            holds_columns=False,
+            holds_start=False,
         )
         self._memory = allocate(prior, forest, rows, group_size)
         self._group_size, self._most_ridges = group_size, prior.max_leaves * description.n_ridges

@@ -258,8 +258,8 @@ class Settings(NamedTuple):
         (attention, move): its probability per tree, or per leaf for a move on a leaf's ridges.
     step
         The typical size of a nudge.
-    holds_columns
-        Whether the columns' probabilities are held still, as they are in early tuning.
+    holds_start
+        Whether the columns' probabilities and the rates are held still, as in early tuning.
     """
 
     rules: RulePrior
@@ -272,4 +272,4 @@ class Settings(NamedTuple):
     bold: Bold
     chances: np.ndarray
     step: float
-    holds_columns: bool
+    holds_start: bool

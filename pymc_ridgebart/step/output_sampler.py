@@ -150,8 +150,8 @@ class OutputSampler:
         self._apply_tuning()
 
     def _apply_tuning(self) -> None:
-        step, holds_columns = self.tuner.nudge_step.value, self.tuner.holds_columns
-        self.chain.settings = self.chain.settings._replace(step=step, holds_columns=holds_columns)
+        step, holds_start = self.tuner.nudge_step.value, self.tuner.holds_start
+        self.chain.settings = self.chain.settings._replace(step=step, holds_start=holds_start)
 
 
 def _rounded(mean: float, rng: np.random.Generator) -> int:

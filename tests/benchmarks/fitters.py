@@ -186,7 +186,7 @@ def _trees_alone(problem, draws, chains, seed, sweeps=4, **options):
                 tried, accepted = chain.counts[NUDGE, :2]
                 tuner.nudge_step.see(accepted / max(tried, 1))
                 chain.settings = chain.settings._replace(
-                    step=tuner.nudge_step.value, holds_columns=tuner.holds_columns
+                    step=tuner.nudge_step.value, holds_start=tuner.holds_start
                 )
             else:
                 vectors.append(prior.pack([chain.forest()], 0.0))

@@ -37,7 +37,7 @@ SWITCHES = {
     "glide": lambda: _without("glide"),
     "planted waves": lambda: {CHAIN + "guess_waves": _nothing},
     "planted columns": lambda: {CHAIN + "guess_columns": _nothing},
-    "held columns": lambda: {TUNER + "holds_columns": False},
+    "held start": lambda: {TUNER + "holds_start": False},
     "groups": lambda: {STEP + "plan._LARGEST_GROUP": 1},
     "small blocks": lambda: {STEP + "output_sampler._SMALL_BLOCKS": 1e-9},
     "tuned block size": lambda: {TUNER + "block_size": 10**6},

@@ -83,7 +83,7 @@ def _propose(settings: Settings, proposed: np.ndarray, rng: np.random.Generator)
     """Take the step. Return whether it stays within the prior."""
     prior, rate = settings.scales, int(rng.random() * (N_RATES + 1))
     step = _WIDEST_STEP * _STEP_RANGE ** -rng.random() * rng.standard_normal()
-    if rate == N_RATES:
+    if rate == N_RATES or settings.holds_start:
         proposed[TAU_FACTOR] *= math.exp(step)
         return proposed[TAU_FACTOR] <= settings.shared.largest_factor
     proposed[prior.level_field + 1 + rate] += step

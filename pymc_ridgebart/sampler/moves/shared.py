@@ -121,7 +121,7 @@ def update_shared(
         shapes = share_shapes(prior, field - len(shared) + settings.ridges.n_smooth)
         if shapes[0] > 0:
             shared[field] = draw_share(shapes, tally[0, field], tally[1, field], rng)
-    if prior.learns_columns and not settings.holds_columns:
+    if prior.learns_columns and not settings.holds_start:
         _update_probabilities(settings, trees, rng)
     embolden(settings.ridges, shared, trees.bold)
     if prior.largest_factor > 0 and has_weights and squares > 0 and not settings.scales.level_field:

@@ -39,8 +39,8 @@ class Tuner:
         return self.anchors.age
 
     @property
-    def holds_columns(self) -> bool:
-        """Whether rules still need time to find the columns that matter, before any is favoured."""
+    def holds_start(self) -> bool:
+        """Whether the trees need more time, before the prior may favour their columns and forms."""
         return self.age < FOLLOWING
 
     @property
