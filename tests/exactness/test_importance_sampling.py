@@ -133,7 +133,7 @@ def test_adaptive_posterior(prior, likelihood, moves, group_size, monkeypatch):
 
 def test_posterior_with_small_blocks(monkeypatch):
     """Six rows seldom make the stand-in poor enough to call for them."""
-    monkeypatch.setattr(Tuner, "refusals", property(lambda _: 0.6, lambda *_: None), raising=False)
+    monkeypatch.setattr(Tuner, "block_size", 1)
     _check_posterior("adaptive", "student", "all", 3000, glides=False, sweeps=1)
 
 
