@@ -1,9 +1,7 @@
-"""What the regressor and the classifier share: options, sampling and batches of predictions."""
+"""What all estimators share: options, sampling and batches of predictions."""
 
-import copy
 import warnings
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any, Self
 
@@ -13,18 +11,17 @@ import pymc as pm
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
-from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
+from sklearn.utils.validation import check_is_fitted, validate_data
 
 from pymc_ridgebart.analysis.layout import record_layout
 from pymc_ridgebart.analysis.prediction import evaluate_rows
 from pymc_ridgebart.analysis.trace import find_forest, trained_labels
 from pymc_ridgebart.estimators import data
 from pymc_ridgebart.estimators.sampling import sample
-from pymc_ridgebart.estimators.weights import cure_for_faults, record_observations, warn_of_scale
 from pymc_ridgebart.inputs import options
 from pymc_ridgebart.inputs.aliases import ColumnName, ColumnNames, Prior, TableLike
 from pymc_ridgebart.inputs.matching import encode
-from pymc_ridgebart.inputs.naming import FOREST_SUFFIX, by_column, other_names
+from pymc_ridgebart.inputs.naming import by_column, other_names
 from pymc_ridgebart.inputs.specification import MOST_TREES
 from pymc_ridgebart.model.variable import RidgeBART
 
@@ -33,8 +30,12 @@ _MOST_DRAWS = 10_000_000
 _MOST_CHAINS = 1_000
 
 
-class RidgeBARTEstimator(BaseEstimator, ABC):
-    """A forest named ``mu`` under a likelihood that a subclass gives."""
+class RidgeBARTEstimator(BaseEstimator):
+    """A forest named ``mu``. A fit works on a copy, so that a failure leaves the last whole."""
+
+    idata_: Any
+    smooth_: list[str]
+    _names: list[str]
 
     def __init__(
         self,
@@ -68,66 +69,8 @@ class RidgeBARTEstimator(BaseEstimator, ABC):
         tags.input_tags.allow_nan = True
         return tags
 
-    @abstractmethod
-    def _declare(
-        self, forest: Callable[..., Any], y: np.ndarray, weights: np.ndarray
-    ) -> tuple[np.ndarray, dict[str, Any]]:
-        """Fill the enclosing model. Return y as it observes it, and the fit's own attributes."""
-
-    def fit(self, X: TableLike, y: TableLike, sample_weight: TableLike | None = None) -> Self:
-        """Sample the posterior, and keep it as ``idata_``.
-
-        Parameters
-        ----------
-        X : table or array of shape (n_samples, n_features)
-            Numbers, labels, dates or durations. Values may be missing, except in smooth columns.
-        y : array of shape (n_samples,)
-            The response, paired with the rows of X by position.
-        sample_weight : array of shape (n_samples,), optional
-            How many observations each row stands for. Rows of weight 0 are dropped. Divide
-            weights that are only relative, such as a survey's, by their mean.
-
-        Returns
-        -------
-        self
-            The fitted estimator.
-
-        Raises
-        ------
-        KeyboardInterrupt
-            On Ctrl-C. As after any error, the estimator keeps its previous fit.
-        """
-        sampling = self._sampling_options()
-        options.whole_number("m", self.m, 1, MOST_TREES)  # Before any work on the table.
-        X = data.two_dimensional(X)
-        # On a copy, so that a fit that fails leaves the last one whole.
-        fitted = copy.copy(self)
-        validate_data(fitted, X, y, skip_check_array=True)
-        frame, response = data.as_frame(X), column_or_1d(y, warn=True)
-        if len(response) != len(frame):
-            raise ValueError(
-                f"y has {len(response)} values, but X has {len(frame)} rows. Pass one per row."
-            )
-        weights = data.checked_weights(sample_weight, len(frame))
-        kept = weights > 0
-        frame, response, weights = frame[kept], response[kept], weights[kept]
-        categorical = data.column_names(self.categorical, frame, "categorical")
-        smooth = data.smooth_columns(frame, self.smooth, categorical)
-        forest = partial(RidgeBART, "mu", **self._forest_options(frame, smooth, categorical))
-
-        with pm.Model(model=None) as model:
-            observed, attributes = self._declare(forest, response, weights)
-            warn_of_scale(weights, frame, observed)
-            idata, faults = sample(model, sampling)
-        record_layout(idata["posterior"]["mu" + FOREST_SUFFIX], X)
-        record_observations(idata, observed, weights)
-        for fault in faults:
-            warnings.warn(fault + cure_for_faults(weights), ConvergenceWarning, stacklevel=2)
-        fitted.__dict__.update(attributes, idata_=idata, smooth_=smooth, _names=list(frame.columns))
-        self.__dict__ = fitted.__dict__  # In one step, which an interrupt cannot divide.
-        return self
-
     def _sampling_options(self) -> dict[str, Any]:
+        options.whole_number("m", self.m, 1, MOST_TREES)  # Before any work on the table.
         return {
             "draws": options.whole_number("draws", self.draws, 1, _MOST_DRAWS),
             "tune": options.whole_number("tune", self.tune, 0, _MOST_DRAWS),
@@ -137,16 +80,21 @@ class RidgeBARTEstimator(BaseEstimator, ABC):
             "pgridgebart": {"sweeps": self.sweeps},
         }
 
-    def _forest_options(
-        self, frame: pd.DataFrame, smooth: list[str], categorical: list[str]
-    ) -> dict[str, Any]:
-        chosen = {"m": self.m, "prior": self.prior, "categorical": categorical or None}
-        given: dict[str, Any] = {"X": frame}
-        if not smooth:
+    def _forest(
+        self, table: pd.DataFrame, frame: pd.DataFrame, more_smooth: list[str]
+    ) -> tuple[Callable[..., Any], list[str]]:
+        """Return `RidgeBART` for a table, and which of the user's columns it is smooth in.
+
+        The table starts with the columns of the user's ``frame``. An estimator may add its own.
+        """
+        categorical = data.column_names(self.categorical, frame, "categorical")
+        smooth = data.smooth_columns(frame, self.smooth, categorical)
+        given = {"X": table, "m": self.m, "prior": self.prior, "categorical": categorical or None}
+        if not (in_z := smooth + more_smooth):
             given["activation"] = "constant"
         elif self.smooth is not None:
-            others = frame.drop(columns=smooth)
-            given = {"X": others if len(others.columns) else None, "Z": frame[smooth]}
+            others = table.drop(columns=in_z)
+            given |= {"X": others if len(others.columns) else None, "Z": table[in_z]}
         if isinstance(self.period, Mapping):  # Positions count in the whole table, not in Z.
             names = list(frame.columns)
             given["period"] = by_column(self.period, names, "period", other_names(names, "X", None))
@@ -155,20 +103,35 @@ class RidgeBARTEstimator(BaseEstimator, ABC):
                 f"period={self.period!r} is not allowed. Pass a dict from columns to their "
                 "periods, such as {'hour': 24}."
             )
-        return chosen | given
+        return partial(RidgeBART, "mu", **given), smooth
 
-    def _summarise(self, X: TableLike, summary: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        """Join the summaries, rows first, of batches of the forest's (draw, output, row) values."""
+    def _sample(self, model: pm.Model, sampling: dict[str, Any], X: Any, cure: str = "") -> Any:
+        """Return the trace, which notes the columns of X, and warn of the sampler's faults."""
+        idata, faults = sample(model, sampling)
+        record_layout(data.forest_draws(idata), X)
+        for fault in faults:
+            warnings.warn(fault + cure, ConvergenceWarning, stacklevel=3)
+        return idata
+
+    def _become(self, fitted: Self, frame: pd.DataFrame, **attributes: Any) -> Self:
+        """Take over a fitted copy, in one step that an interrupt cannot divide."""
+        self.__dict__ = fitted.__dict__ | attributes | {"_names": list(frame.columns)}
+        return self
+
+    def _new_rows(self, X: TableLike) -> pd.DataFrame:
+        """Check new rows, and give their columns the names of training."""
         check_is_fitted(self, "idata_")
-        X = data.two_dimensional(X)
-        validate_data(self, X, reset=False, skip_check_array=True)
-        stored = find_forest(self.idata_, "mu")
-        frame = data.as_fitted(X, stored, self._names)
+        validate_data(self, X := data.two_dimensional(X), reset=False, skip_check_array=True)
+        frame = data.as_fitted(X, find_forest(self.idata_, "mu"), self._names)
         data.refuse_gaps(frame, self.smooth_)
-        x, z = encode(stored.description, frame, None, labels=trained_labels(self.idata_, stored))
+        return frame
+
+    def _batches(self, table: pd.DataFrame) -> Iterator[tuple[slice, np.ndarray]]:
+        """Yield runs of a table's rows, each with the forest's (draw, output, row) values."""
+        stored = find_forest(self.idata_, "mu")
+        x, z = encode(stored.description, table, None, labels=trained_labels(self.idata_, stored))
         size = max(_VALUES_PER_BATCH // (stored.n_draws * stored.description.n_outputs), 1)
-        summaries = []
         for start in range(0, len(x), size):
-            values = evaluate_rows(stored, x[start : start + size], z[start : start + size])
-            summaries.append(summary(values.reshape(-1, *values.shape[-2:])))
-        return np.concatenate(summaries)
+            run = slice(start, start + size)
+            values = evaluate_rows(stored, x[run], z[run])
+            yield run, values.reshape(-1, *values.shape[-2:])

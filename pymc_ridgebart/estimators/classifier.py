@@ -11,7 +11,7 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils import assert_all_finite
 from sklearn.utils.multiclass import check_classification_targets
 
-from pymc_ridgebart.estimators.base import RidgeBARTEstimator
+from pymc_ridgebart.estimators.supervised import SupervisedEstimator
 from pymc_ridgebart.estimators.weights import observe
 from pymc_ridgebart.inputs.aliases import TableLike
 
@@ -40,7 +40,7 @@ def _mean_probabilities(values: np.ndarray) -> np.ndarray:
     return special.softmax(values, axis=1).mean(axis=0).T
 
 
-class RidgeBARTClassifier(ClassifierMixin, RidgeBARTEstimator):
+class RidgeBARTClassifier(ClassifierMixin, SupervisedEstimator):
     """ridgeBART classification into two or more classes, as a scikit-learn estimator.
 
     Parameters

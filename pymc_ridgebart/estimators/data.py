@@ -11,7 +11,7 @@ from pymc_ridgebart.analysis.layout import fitted_order
 from pymc_ridgebart.analysis.trace import StoredForest
 from pymc_ridgebart.inputs.encoding import complete_numeric_columns, describe
 from pymc_ridgebart.inputs.limits import check_whole_size
-from pymc_ridgebart.inputs.naming import find_columns, other_names
+from pymc_ridgebart.inputs.naming import FOREST_SUFFIX, find_columns, other_names
 from pymc_ridgebart.inputs.speaking import warn
 from pymc_ridgebart.inputs.tables import read_table
 
@@ -45,6 +45,16 @@ def as_fitted(X: Any, stored: StoredForest, names: list[str]) -> pd.DataFrame:
             "them those labels, or pass an array in that order."
         )
     return frame.set_axis(names, axis="columns")
+
+
+def forest_draws(idata: Any) -> Any:
+    """Return the stored trees in an estimator's trace."""
+    return idata["posterior"]["mu" + FOREST_SUFFIX]
+
+
+def free_name(wanted: str, frame: pd.DataFrame) -> str:
+    """Return a name for a column that is added to the user's."""
+    return wanted if wanted not in frame else free_name(wanted + "_", frame)
 
 
 def column_names(wanted: Any, frame: pd.DataFrame, argument: str) -> list[str]:

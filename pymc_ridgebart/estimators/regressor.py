@@ -9,8 +9,8 @@ from sklearn.base import RegressorMixin
 from sklearn.utils import check_array
 
 from pymc_ridgebart.analysis.bands import interval_probability
-from pymc_ridgebart.estimators.base import RidgeBARTEstimator
 from pymc_ridgebart.estimators.mixture import lower_quantile
+from pymc_ridgebart.estimators.supervised import SupervisedEstimator
 from pymc_ridgebart.estimators.weights import observe
 from pymc_ridgebart.inputs.aliases import TableLike
 
@@ -19,7 +19,20 @@ _ROUNDING = 1e-14  # A y whose relative spread is below this is constant.
 _CONSTANT_SPREAD = 1e-6  # Of the size of a constant y.
 
 
-class RidgeBARTRegressor(RegressorMixin, RidgeBARTEstimator):
+def spread_and_scale(y: np.ndarray) -> tuple[float, float | None]:
+    """Return y's standard deviation, and the forest's scale if y is constant and gives none."""
+    spread, size = y.std(), abs(y).max()
+    if spread > _ROUNDING * size:
+        return spread, None
+    return (_CONSTANT_SPREAD * (size or 1.0),) * 2
+
+
+def noise(spread: float) -> Any:
+    """Add ``sigma`` to the enclosing model, for a y of this standard deviation."""
+    return pm.Deterministic("sigma", spread * (_LEAST_NOISE + pm.HalfNormal("relative_noise")))
+
+
+class RidgeBARTRegressor(RegressorMixin, SupervisedEstimator):
     """ridgeBART regression with normal noise, as a scikit-learn estimator.
 
     Parameters
@@ -60,12 +73,9 @@ class RidgeBARTRegressor(RegressorMixin, RidgeBARTEstimator):
         self, forest: Callable[..., Any], y: np.ndarray, weights: np.ndarray
     ) -> tuple[np.ndarray, dict[str, Any]]:
         y = check_array(y, ensure_2d=False, dtype=np.float64, input_name="y")
-        spread, size, scale = y.std(), abs(y).max(), None
-        if spread <= _ROUNDING * size:
-            spread = scale = _CONSTANT_SPREAD * (size or 1.0)
+        spread, scale = spread_and_scale(y)
         mu = forest(y=y, link="identity", scale=scale)
-        sigma = pm.Deterministic("sigma", spread * (_LEAST_NOISE + pm.HalfNormal("relative_noise")))
-        observe(pm.Normal, y, weights, mu=mu, sigma=sigma)
+        observe(pm.Normal, y, weights, mu=mu, sigma=noise(spread))
         return y, {}
 
     def _noise(self) -> np.ndarray:
@@ -115,9 +125,9 @@ class RidgeBARTRegressor(RegressorMixin, RidgeBARTEstimator):
         tail = (1 - interval_probability(ci_prob)) / 2
 
         def ends(values: np.ndarray) -> np.ndarray:
-            means, noise = values[:, 0], self._noise()
+            means, sigma = values[:, 0], self._noise()
             return np.column_stack(
-                [lower_quantile(means, noise, tail), -lower_quantile(-means, noise, tail)]
+                [lower_quantile(means, sigma, tail), -lower_quantile(-means, sigma, tail)]
             )
 
         return self._summarise(X, ends)
