@@ -25,6 +25,7 @@ from pymc_ridgebart.inputs.matching import check_column
 from pymc_ridgebart.inputs.speaking import warn
 
 _MOST_LISTED = 20
+_MOST_LEFT_OUT = 0.1  # The share of draws that may ignore a column without a warning.
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,8 @@ class Change:
     reference: float
     value: float
 
-    def _ends(self, rows: EncodedRows) -> tuple[EncodedRows, EncodedRows]:
+    def ends(self, rows: EncodedRows) -> tuple[EncodedRows, EncodedRows]:
+        """Return copies of the rows at the reference, and at the value."""
         before, after = (rows.take(np.arange(len(rows.x))) for _ in range(2))
         set_column(self.stored.description, before, self.column.name, self.reference)
         set_column(self.stored.description, after, self.column.name, self.value)
@@ -45,16 +47,31 @@ class Change:
     def at_rows(self, rows: EncodedRows, inverse_link: InverseLink) -> xr.DataArray:
         """Return the difference at each row."""
         before, after = (
-            evaluate_rows(self.stored, end.x, end.z, inverse_link) for end in self._ends(rows)
+            evaluate_rows(self.stored, end.x, end.z, inverse_link) for end in self.ends(rows)
         )
+        warn_if_left_out(self, after - before)
         return self.stored.label(after - before, {"row": rows.positions})
 
     def over_grid(self, grid: Grid, inverse_link: InverseLink) -> xr.DataArray:
         """Return the difference at each point of a grid along other columns."""
         before, after = (
-            replace(grid, rows=end).values(inverse_link) for end in self._ends(grid.rows)
+            replace(grid, rows=end).values(inverse_link) for end in self.ends(grid.rows)
         )
+        warn_if_left_out(self, (after - before).values)
         return after - before
+
+
+def warn_if_left_out(change: Change, differences: np.ndarray) -> None:
+    """Warn if many of the (*draws, ...) differences are exactly zero throughout."""
+    share = np.mean(~differences.reshape(change.stored.n_draws, -1).any(axis=1))
+    if share > _MOST_LEFT_OUT and change.reference != change.value:
+        name = change.column.name
+        warn(
+            f"The forest leaves {name!r} out in {share:.0%} of its draws, where the effect is "
+            "exactly 0. Its prior thus shrinks a small effect, and the interval may miss it. To "
+            f"estimate one, add an ordinary coefficient on {name!r} beside the forest, as "
+            "RidgeBARTCausal does."
+        )
 
 
 def _refuse_unseen(
@@ -129,7 +146,8 @@ def contrast(
 ) -> xr.DataArray:
     """Return the function with a column set to `value`, minus that with it set to `reference`.
 
-    Each row keeps its other columns. The mean over rows is an average effect.
+    Each row keeps its other columns. The mean over rows is an average effect. It warns if
+    the forest often leaves the column out, since a small effect is then shrunk towards zero.
 
     Parameters
     ----------
