@@ -8,7 +8,9 @@ from pymc_ridgebart.analysis.grid import derivative, predict_grid
 from pymc_ridgebart.analysis.importance import variable_importance
 from pymc_ridgebart.analysis.loudness import loudness
 from pymc_ridgebart.analysis.prediction import predict
+from pymc_ridgebart.analysis.survival import hazard_ratio, restricted_mean, survival_curves
 from pymc_ridgebart.analysis.text import tree_text
+from pymc_ridgebart.inputs.follow_up import split_follow_up
 from pymc_ridgebart.model.new_data import as_data
 from pymc_ridgebart.model.variable import RidgeBART
 from pymc_ridgebart.plots.curves import (
@@ -21,6 +23,7 @@ from pymc_ridgebart.plots.dependence import plot_partial_dependence
 from pymc_ridgebart.plots.diagnostics import plot_convergence
 from pymc_ridgebart.plots.importance import plot_variable_importance
 from pymc_ridgebart.plots.surfaces import plot_surfaces
+from pymc_ridgebart.plots.survival import plot_survival
 from pymc_ridgebart.step.distributed import sample_distributed
 from pymc_ridgebart.step.method import PGRidgeBART
 
@@ -32,6 +35,7 @@ __all__ = [
     "contrast",
     "convergence",
     "derivative",
+    "hazard_ratio",
     "loudness",
     "partial_dependence",
     "plot_contrast",
@@ -41,11 +45,15 @@ __all__ = [
     "plot_partial_dependence",
     "plot_prior_curves",
     "plot_surfaces",
+    "plot_survival",
     "plot_variable_importance",
     "predict",
     "predict_grid",
+    "restricted_mean",
     "sample_distributed",
     "simultaneous_band",
+    "split_follow_up",
+    "survival_curves",
     "tree_text",
     "variable_importance",
 ]

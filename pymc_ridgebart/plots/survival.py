@@ -1,0 +1,112 @@
+"""Survival curves with their bands, beside Kaplan and Meier's estimate."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pymc_ridgebart.analysis.bands import interval_probability
+from pymc_ridgebart.analysis.hazards import Hazards
+from pymc_ridgebart.inputs.aliases import ColumnName, TableLike, Trace
+from pymc_ridgebart.inputs.follow_up import FollowUp, read_follow_up
+from pymc_ridgebart.inputs.naming import find_columns, other_names
+from pymc_ridgebart.inputs.tables import read_table
+from pymc_ridgebart.plots.bands import draw_band
+from pymc_ridgebart.plots.panels import VERBATIM, add_legend, make_panels
+
+_POINTS, _MOST_CURVES = 60, 10
+
+
+def kaplan_meier(follow_up: FollowUp) -> tuple[np.ndarray, np.ndarray]:
+    """Return 0 and each distinct time, and the estimate of survival just after it."""
+    event, time, entry = follow_up
+    times, places = np.unique(time, return_inverse=True)
+    # A subject is at risk after its entry, or at it if follow-up has no length.
+    began = np.sort(np.where(entry < time, entry, np.nextafter(entry, -np.inf)))
+    at_risk = np.searchsorted(began, times) - np.searchsorted(np.sort(time), times)
+    return np.r_[0, times], np.r_[1, np.cumprod(1 - np.bincount(places, event) / at_risk)]
+
+
+def _groups(X: TableLike, by: Any, count: int) -> tuple[np.ndarray, list[str]]:
+    """Return each row's curve, and the curves' names."""
+    if by is None:
+        return np.zeros(count, int), ["model"]
+    table, prefix = read_table(X, "X"), ""
+    if not pd.api.types.is_list_like(by):
+        (place,) = find_columns([by], table.names, "by", other_names(table.names, "X", None))
+        by, prefix = table.columns[place], f"{table.names[place]} = "
+    codes, labels = pd.factorize(pd.Series(by), sort=True, use_na_sentinel=False)
+    if len(codes) != count or len(labels) > _MOST_CURVES:
+        raise ValueError(
+            f"by has {len(codes)} values, of which {len(labels)} differ. Pass a label for each of "
+            f"X's {count} rows, with at most {_MOST_CURVES} in all. pd.qcut makes such labels."
+        )
+    return codes, [f"{prefix}{label}" for label in labels]
+
+
+def plot_survival(
+    idata: Trace,
+    X: TableLike,
+    y: Any = None,
+    *,
+    by: Any = None,
+    offset: Any = None,
+    ci_prob: float | None = None,
+    time_column: ColumnName | None = None,
+    max_draws: int | None = 400,
+    var_name: str | None = None,
+    ax: Any = None,
+    figsize: tuple[float, float] | None = None,
+) -> Any:
+    """Draw the average survival curve of each group of subjects, with its band.
+
+    Parameters
+    ----------
+    idata, X
+        As for `survival_curves`.
+    y : table or structured array, optional
+        The subjects' outcomes, as for `split_follow_up`. With them, each group's Kaplan-Meier
+        estimate is drawn too, as a dashed line.
+    by : column or sequence, optional
+        A column of X, or a label for each row, that forms the groups. By default there is one.
+    offset
+        As for `survival_curves`.
+    ci_prob : float, optional
+        The probability within a band. By default, ArviZ's ``stats.ci_prob``.
+    time_column, max_draws, var_name
+        As for `survival_curves`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+    figsize : tuple, optional
+        The size of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The panel.
+    """
+    hazards = Hazards.read(idata, X, time_column, max_draws, var_name)
+    probability, count = interval_probability(ci_prob), len(hazards.rows.x)
+    follow_up = None if y is None else read_follow_up(y, count)
+    codes, labels = _groups(X, by, count)
+    times = np.linspace(0, hazards.edges[-1], _POINTS)
+    shares = (codes == np.arange(len(labels))[:, None]) / np.bincount(codes)[:, None]
+    passed = hazards.time_within(times)
+    means = np.sum(
+        [shares[:, run] @ np.exp(-rates @ passed) for run, rates in hazards.batches(offset)], 0
+    ).reshape(-1, len(labels), _POINTS)
+
+    (axis,), handles = make_panels(1, ax, figsize or (6, 4)), []
+    for code in range(len(labels)):
+        curves = xr.DataArray(means[:, code], {"time": times}, ("draw", "time"))
+        handles.append(draw_band(axis, curves, probability, f"C{code}")[0])
+        if follow_up is not None:
+            steps = kaplan_meier(FollowUp(*(column[codes == code] for column in follow_up)))
+            axis.step(*steps, "--", where="post", color=f"C{code}", linewidth=1)
+    if follow_up is not None:
+        handles, labels = [*handles, *axis.plot([], "k--", linewidth=1)], [*labels, "Kaplan-Meier"]
+    add_legend(axis, handles, labels)
+    axis.set_xlabel(hazards.time, **VERBATIM)
+    axis.set(ylabel="survival", ylim=(0, 1.02))
+    return axis
