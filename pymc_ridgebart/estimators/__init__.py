@@ -8,7 +8,9 @@ except ImportError as error:
         "extra, 'pymc-ridgebart[sklearn]'."
     ) from error
 
+from pymc_ridgebart.estimators.causal import RidgeBARTCausal
 from pymc_ridgebart.estimators.classifier import RidgeBARTClassifier
 from pymc_ridgebart.estimators.regressor import RidgeBARTRegressor
+from pymc_ridgebart.estimators.survival import RidgeBARTSurvival
 
-__all__ = ["RidgeBARTClassifier", "RidgeBARTRegressor"]
+__all__ = ["RidgeBARTCausal", "RidgeBARTClassifier", "RidgeBARTRegressor", "RidgeBARTSurvival"]

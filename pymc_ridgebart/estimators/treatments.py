@@ -1,0 +1,118 @@
+"""A treatment, as arms or as a dose: its checks, its linear term, and whether it overlaps."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_ridgebart.inputs.speaking import warn
+from pymc_ridgebart.inputs.tables import read_table
+
+_MOST_NUMBERED_ARMS, _MOST_ARMS = 5, 20
+# Arms fail to overlap if this share of the rows has less than this part of an arm's usual chance.
+_LONELY_SHARE, _LEAST_CHANCE = 0.25, 0.05
+_LEAST_FREE_DOSE = 0.1  # The share of a dose's variance that X must leave unexplained.
+
+
+def one_column(given: Any, argument: str, n_rows: int) -> pd.Series:
+    """Return a value for each row of X."""
+    table = read_table(given, argument)
+    if len(table.columns) != 1 or len(table) != n_rows:
+        raise ValueError(
+            f"{argument} has {len(table)} rows and {len(table.columns)} column(s), but X has "
+            f"{n_rows} rows. Pass one value per row."
+        )
+    column = table.columns[0].reset_index(drop=True).infer_objects()
+    if len(bad := np.flatnonzero(column.isna() | column.isin([np.inf, -np.inf]))):
+        raise ValueError(
+            f"{argument} is missing or infinite at row {bad[0]} (counting from 0). Drop such rows."
+        )
+    return column
+
+
+@dataclass(frozen=True)
+class Treatment:
+    """What training saw of a treatment.
+
+    Attributes
+    ----------
+    arms
+        Their labels, sorted, or None for a dose.
+    low, high
+        The range of a dose.
+    """
+
+    arms: list[Any] | None
+    low: float = 0.0
+    high: float = 0.0
+
+    @classmethod
+    def read(cls, given: pd.Series, is_discrete: Any) -> "Treatment":
+        """Tell arms from a dose, unless the user has."""
+        if is_discrete not in (None, True, False):
+            raise ValueError(f"discrete_treatment={is_discrete!r} is not True, False or None.")
+        distinct, is_number = pd.factorize(given, sort=True)[1].tolist(), given.dtype.kind in "iuf"
+        if len(distinct) < 2:
+            raise ValueError(
+                f"T is {distinct[0]!r} in every row. An effect needs rows that differ."
+            )
+        if is_discrete is None:
+            are_codes = is_number and len(distinct) <= _MOST_NUMBERED_ARMS and not any(given % 1)
+            is_discrete = not is_number or len(distinct) == 2 or are_codes
+        if is_discrete and len(distinct) <= _MOST_ARMS:
+            return cls(distinct)
+        if is_discrete or not is_number:
+            raise ValueError(
+                f"T has {len(distinct)} different values of type {given.dtype}. Pass at most "
+                f"{_MOST_ARMS} arms, or a dose as numbers and without discrete_treatment=True."
+            )
+        return cls(None, distinct[0], distinct[-1])
+
+    def encode(self, given: Any, argument: str, n_rows: int) -> np.ndarray:
+        """Return each row's dose, or the number of its arm. One value serves all rows."""
+        values = one_column(given if np.ndim(given) else [given] * n_rows, argument, n_rows)
+        if self.arms is not None:
+            numbers = {arm: number for number, arm in enumerate(self.arms)}
+            if unknown := [value for value in values.unique().tolist() if value not in numbers]:
+                raise ValueError(
+                    f"{argument}={unknown[0]!r} is not an arm of T. Choose from {self.arms}, or "
+                    "fit with discrete_treatment=False if T is a dose."
+                )
+            return np.array([numbers[value] for value in values.tolist()])
+        if values.dtype.kind not in "iuf":
+            raise ValueError(f"{argument} is not a number, but T was a dose. Pass a dose.")
+        margin = 0.05 * (self.high - self.low)
+        if values.min() < self.low - margin or values.max() > self.high + margin:
+            warn(
+                f"{argument} lies outside the doses of training, {self.low:g} to {self.high:g}, "
+                f"where the data say nothing of the effect. Keep {argument} within them."
+            )
+        return values.to_numpy(float)
+
+    def linear_terms(self, codes: np.ndarray) -> np.ndarray:
+        """Return as (row, term) what the coefficients multiply. A change of 1 spans the range."""
+        if self.arms is None:
+            return (codes[:, None] - self.low) / (self.high - self.low) - 0.5
+        # With two arms one term will do. With more, no arm should be the others' reference.
+        terms = (codes[:, None] == np.arange(len(self.arms))) - 1 / len(self.arms)
+        return terms[:, 1:] if len(self.arms) == 2 else terms
+
+    def warn_of_overlap(self, codes: np.ndarray, expected: np.ndarray) -> None:
+        """Warn if X all but decides T. ``expected`` is each arm's chance, or the mean dose."""
+        cure = (
+            "Effects there rest on extrapolation, which their intervals may not show. Report them "
+            "only where propensity_ leaves the treatment open, or drop the columns of X that "
+            "decide T but do not affect Y."
+        )
+        if self.arms is None:
+            if (free := np.var(codes - expected[:, 0]) / np.var(codes)) < _LEAST_FREE_DOSE:
+                warn(f"The doses do not overlap: X explains {1 - free:.0%} of T's variance. {cure}")
+            return
+        is_lonely = expected < _LEAST_CHANCE * np.bincount(codes) / len(codes)
+        if (share := is_lonely.any(axis=1).mean()) > _LONELY_SHARE:
+            arm = self.arms[is_lonely.sum(axis=0).argmax()]
+            warn(
+                f"The arms of T do not overlap: given X, {share:.0%} of the rows had next to no "
+                f"chance of some arm, most often of {arm!r}. {cure}"
+            )
