@@ -23,6 +23,8 @@ SLOW = (
     "estimators/test_checks",
     "estimators/test_estimators",
     "estimators/test_sampling",
+    "estimators/test_causal",
+    "estimators/test_survival",
     "analysis/test_bands",
     "analysis/test_importance",
     "analysis/test_prediction",
