@@ -97,6 +97,14 @@ def _result(arguments, fit, jobs):
     return found | {"draws": jobs[0]["draws"]}
 
 
+def on_all_cores(function, cases):
+    """Return the function's result for each tuple of arguments, from a process for each core."""
+    import joblib
+
+    with joblib.parallel_config("loky", n_jobs=len(CORES), inner_max_num_threads=1):
+        return joblib.Parallel()(joblib.delayed(function)(*case) for case in cases)
+
+
 def run_timed(arguments, fits):
     """Run {label: fit} alone on the machine, a chain of each in turn. Return {label: result}."""
     jobs = {label: _jobs(arguments, fit, apart=True) for label, fit in fits.items()}

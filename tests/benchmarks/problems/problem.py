@@ -56,6 +56,13 @@ def local_file(folder, name):
     return None
 
 
+def local_table(folder, name):
+    """Return a table that only the local folder can supply."""
+    if not (path := local_file(folder, name)):
+        raise SystemExit(f"This part needs {name} in the folder that --data names.")
+    return pd.read_csv(path)
+
+
 def local_pair(folder, name):
     """Return the folder's training table, test table and their source, or None."""
     if path := local_file(folder, f"{name}_train.csv"):
