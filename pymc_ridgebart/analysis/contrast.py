@@ -69,8 +69,8 @@ def warn_if_left_out(change: Change, differences: np.ndarray) -> None:
         warn(
             f"The forest leaves {name!r} out in {share:.0%} of its draws, where the effect is "
             "exactly 0. Its prior thus shrinks a small effect, and the interval may miss it. To "
-            f"estimate one, add an ordinary coefficient on {name!r} beside the forest, as "
-            "RidgeBARTCausal does."
+            f"estimate one, put an ordinary coefficient on {name!r} beside the forest and add its "
+            "draws to the forest's effect, as the methods of RidgeBARTCausal do."
         )
 
 

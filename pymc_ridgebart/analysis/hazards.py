@@ -27,7 +27,7 @@ def _time_column(stored: StoredForest, given: ColumnName | None) -> str:
     smooth = stored.description.z.names
     if given is not None:
         return named_columns(stored.description, [given], "time_column")[0].name
-    name = stored.vectors.attrs.get(TIME_ATTRIBUTE, smooth[0] if len(smooth) == 1 else TIME)
+    name = stored.vectors.attrs.get(TIME_ATTRIBUTE, "z0" if list(smooth) == ["z0"] else TIME)
     if name not in smooth:
         raise ValueError(f"Z has no column {name!r}. Choose time_column from {smooth}.")
     return name
@@ -39,9 +39,12 @@ def _subjects(
     """Encode a table that has all columns but time."""
     description, X = stored.description, as_fitted_table(stored, X, None)
     needs_z = description.z.names != [time]
-    if (needs_z or time in description.x.names) and (table := read_table(X, "X")).named:
-        columns = (column.reset_index(drop=True) for column in table.columns)
-        X = pd.DataFrame(dict(zip(table.names, columns, strict=True)) | {time: at})
+    if needs_z or time in description.x.names:
+        table, every = read_table(X, "X"), [*description.x.names, *description.z.names]
+        names = table.names if table.named else [n for n in dict.fromkeys(every) if n != time]
+        if len(names) == len(table.columns):
+            columns = (column.reset_index(drop=True) for column in table.columns)
+            X = pd.DataFrame(dict(zip(names, columns, strict=True)) | {time: at})
     x, z = encode(description, X, None, needs_z, trained_labels(idata, stored))
     return EncodedRows(x, z, np.arange(len(x)))
 
@@ -137,7 +140,8 @@ class Hazards:
         except ValueError:
             raise ValueError(
                 f"offset has the shape {np.shape(offset)}. Pass one number for each of X's {count} "
-                "rows, or draws of those, such as posterior['effect'].sel(hospital=of_each_row)."
+                "rows, or draws of those as a DataArray, which is thinned with the forest, such as "
+                "posterior['effect'].sel(hospital=of_each_row)."
             ) from None
 
     def time_within(self, times: np.ndarray) -> np.ndarray:

@@ -35,7 +35,7 @@ def survival_curves(
         What the model adds to the forest in the log hazard, such as a hospital's effect: a number
         for each row, or draws of those.
     time_column : str or int, optional
-        The forest's column of time, if it is neither the only one of Z nor called "time".
+        The forest's column of time, if it is not called "time".
     max_draws : int, optional
         Thin the chains to about this many draws in all.
     var_name : str, optional

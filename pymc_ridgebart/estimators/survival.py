@@ -77,7 +77,7 @@ class RidgeBARTSurvival(RidgeBARTEstimator):
         Parameters
         ----------
         X : table or array of shape (n_samples, n_features)
-            One row for each subject.
+            One row for each subject, which is paired with y's by position.
         y : structured array or table
             Two columns: whether the event was seen, and the time of the event or of censoring. A
             third gives the time of entry, for subjects that were not followed from time 0.

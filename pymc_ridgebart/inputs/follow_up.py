@@ -1,5 +1,6 @@
 """Times to an event: checking them, and cutting each subject's follow-up into intervals."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,12 +8,14 @@ import pandas as pd
 
 from pymc_ridgebart.inputs import options
 from pymc_ridgebart.inputs.aliases import TableLike
-from pymc_ridgebart.inputs.tables import read_table
+from pymc_ridgebart.inputs.speaking import warn
+from pymc_ridgebart.inputs.tables import Table, check_rows_agree, read_table
 
 TIME = "time"
 _ADDED = ("subject", TIME, "exposure", "event")
 # The default number of intervals is this times the cube root of the events, as for a histogram.
 _INTERVALS_PER_ROOT, _MOST_DEFAULT_INTERVALS, _MOST_INTERVALS = 1.5, 25, 10_000
+_WIDEST = 0.1  # As a share of follow-up: a wide interval, or a long wait for the first entry.
 _FORM = "Pass a table or a structured array of (event, time), or of (event, time, entry)."
 
 
@@ -42,12 +45,17 @@ def _numbers(column: pd.Series, where: str) -> np.ndarray:
         ) from None
 
 
-def _check_events(event: np.ndarray, time: np.ndarray, names: list[str]) -> None:
-    codes = set(np.unique(event).tolist())
+def _check_events(columns: list[np.ndarray], names: list[str]) -> None:
+    codes = set(np.unique(columns[0]).tolist())
     if codes <= {0, 1}:
         return
-    if np.isin(time, (0, 1)).all() or (np.isin(time, (1, 2)).all() and len(codes) > 3):
-        raise ValueError(f"y's columns {names[:2]} seem to be swapped. Put the event first.")
+    for name, later in zip(names[:0:-1], columns[:0:-1], strict=True):
+        is_coded = np.isin(later, (0, 1)).all() or (np.isin(later, (1, 2)).all() and len(codes) > 3)
+        if is_coded and later.any():
+            raise ValueError(
+                f"y's columns {names} seem to be swapped, since {name!r} looks like the event. "
+                f"{_FORM}"
+            )
     where = f"y's event column {names[0]!r}"
     if codes <= {1, 2}:
         raise ValueError(
@@ -60,24 +68,19 @@ def _check_events(event: np.ndarray, time: np.ndarray, names: list[str]) -> None
     )
 
 
-def _columns(y: Any) -> tuple[list[str], list[pd.Series]]:
+def read_follow_up(y: Any, n_rows: int, beside: Table | None = None) -> FollowUp:
+    """Check the outcomes of so many subjects, and that their row labels are those of ``beside``."""
     is_structured = isinstance(y, np.ndarray) and y.dtype.names
-    table = read_table(pd.DataFrame(y) if is_structured else y, "y")
-    if len(table.columns) not in (2, 3):
-        raise ValueError(f"y has {len(table.columns)} column(s). {_FORM}")
-    return table.names, list(table.columns)
-
-
-def read_follow_up(y: Any, n_rows: int) -> FollowUp:
-    """Check the outcomes of so many subjects."""
-    names, columns = _columns(y)
+    table = read_table(y if not is_structured else {name: y[name] for name in y.dtype.names}, "y")
+    if len(names := table.names) not in (2, 3):
+        raise ValueError(f"y has {len(names)} column(s). {_FORM}")
     event, time, *late = (
         _numbers(column, f"y's column {name!r}")
-        for name, column in zip(names, columns, strict=True)
+        for name, column in zip(names, table.columns, strict=True)
     )
     if len(event) != n_rows:
         raise ValueError(f"y has {len(event)} rows, but X has {n_rows}. Pass one per subject.")
-    _check_events(event, time, names)
+    _check_events([event, time, *late], names)
     entry = late[0] if late else np.zeros(n_rows)
     for name, values in zip(names[1:], (time, entry), strict=False):
         if len(bad := np.flatnonzero((values < 0) | np.isinf(values))):
@@ -90,14 +93,24 @@ def read_follow_up(y: Any, n_rows: int) -> FollowUp:
             f"y's entry column {names[2]!r} is after its time column {names[1]!r} at row {bad[0]} "
             f"(counting from 0). Correct such rows, unless the columns are swapped. {_FORM}"
         )
+    if beside is not None:
+        check_rows_agree(beside, table)
     return FollowUp(event.astype(bool), time, entry)
 
 
+def _default_edges(event_times: np.ndarray, last: float) -> np.ndarray:
+    """Return intervals with about equally many events, but cut the wide ones into even parts."""
+    wanted = round(_INTERVALS_PER_ROOT * len(event_times) ** (1 / 3))
+    edges = _edges(event_times, last, min(wanted, _MOST_DEFAULT_INTERVALS))
+    parts = np.maximum(np.round(np.diff(edges) / (_WIDEST * last)), 1).astype(int)
+    cuts = map(partial(np.linspace, endpoint=False), edges[:-1], edges[1:], parts)
+    return np.concatenate([*cuts, [last]])
+
+
 def _edges(event_times: np.ndarray, last: float, intervals: Any) -> np.ndarray:
-    """Return the intervals' ends. By default each holds about as many events as the others."""
+    """Return 0 and the intervals' ends."""
     if intervals is None:
-        wanted = round(_INTERVALS_PER_ROOT * len(event_times) ** (1 / 3))
-        intervals = min(wanted, _MOST_DEFAULT_INTERVALS)
+        return _default_edges(event_times, last)
     if np.ndim(intervals):
         ends = options.real_numbers("intervals", intervals, len(intervals), "interval")
     else:
@@ -116,6 +129,12 @@ def person_periods(follow_up: FollowUp, intervals: Any) -> pd.DataFrame:
         )
     if not (lasts := time > entry).any():
         raise ValueError("y's follow-up has no length in any row. Check its column of times.")
+    if entry.min() > _WIDEST * time.max():
+        warn(
+            f"No subject of y enters before {entry.min():g}, so survival from time 0 rests on a "
+            "hazard that was never seen. For survival among those who reach that time, subtract it "
+            "from y's times and entries."
+        )
     edges = _edges(time[event], time.max(), intervals)
     last = np.maximum(np.searchsorted(edges, time), 1)
     first = np.minimum(np.searchsorted(edges, entry, side="right"), last)
@@ -144,8 +163,8 @@ def split_follow_up(X: TableLike, y: Any, *, intervals: Any = None) -> pd.DataFr
         Two columns: whether the event was seen, and the time of the event or of censoring. A third
         gives the time of entry, for subjects that were not followed from time 0.
     intervals : int or sequence of float, optional
-        The number of intervals, or their ends. By default there are up to 25, which hold about
-        equally many events. The last always ends with the longest follow-up.
+        The number of intervals, or their ends. By default there are up to 25 with about equally
+        many events, of which wide ones are cut again. The last ends with the longest follow-up.
 
     Returns
     -------
@@ -159,6 +178,6 @@ def split_follow_up(X: TableLike, y: Any, *, intervals: Any = None) -> pd.DataFr
             f"X has the columns {taken}, whose names the result needs. Leave the outcome's columns "
             "out of X, and rename any other."
         )
-    periods = person_periods(read_follow_up(y, len(table)), intervals)
+    periods = person_periods(read_follow_up(y, len(table), table), intervals)
     repeated = (column.iloc[periods["subject"]].reset_index(drop=True) for column in table.columns)
     return pd.DataFrame(dict(zip(table.names, repeated, strict=True))).join(periods)

@@ -22,8 +22,8 @@ def kaplan_meier(follow_up: FollowUp) -> tuple[np.ndarray, np.ndarray]:
     """Return 0 and each distinct time, and the estimate of survival just after it."""
     event, time, entry = follow_up
     times, places = np.unique(time, return_inverse=True)
-    # A subject is at risk after its entry, or at it if follow-up has no length.
-    began = np.sort(np.where(entry < time, entry, np.nextafter(entry, -np.inf)))
+    # A subject is at risk after its entry, or at it if that is 0 or follow-up has no length.
+    began = np.sort(np.where((entry > 0) & (entry < time), entry, np.nextafter(entry, -np.inf)))
     at_risk = np.searchsorted(began, times) - np.searchsorted(np.sort(time), times)
     return np.r_[0, times], np.r_[1, np.cumprod(1 - np.bincount(places, event) / at_risk)]
 
@@ -88,7 +88,7 @@ def plot_survival(
     """
     hazards = Hazards.read(idata, X, time_column, max_draws, var_name)
     probability, count = interval_probability(ci_prob), len(hazards.rows.x)
-    follow_up = None if y is None else read_follow_up(y, count)
+    follow_up = None if y is None else read_follow_up(y, count, read_table(X, "X"))
     codes, labels = _groups(X, by, count)
     times = np.linspace(0, hazards.edges[-1], _POINTS)
     shares = (codes == np.arange(len(labels))[:, None]) / np.bincount(codes)[:, None]

@@ -112,8 +112,24 @@ def test_a_model_of_ones_own_with_a_group_effect():
         pmr.restricted_mean(idata, NEW, offset=idata.posterior["effect"])
 
 
+def test_a_model_of_ones_own_takes_arrays_and_no_other_column_for_time():
+    table = X[:40][["age", "noise"]].to_numpy()
+    rows = pmr.split_follow_up(table, Y[:40], intervals=3)
+    with pm.Model():
+        pmr.RidgeBART("mu", rows[["x0", "x1", "time"]], m=3)
+        pmr.RidgeBART("other", rows[["x0"]], rows[["x1"]], m=3)
+        idata = sample(2, tune=0)
+    named = pd.DataFrame(table).add_prefix("x")
+    found = [pmr.survival_curves(idata, one, var_name="mu") for one in (table, named)]
+    np.testing.assert_allclose(*found)
+    with pytest.raises(ValueError, match="Choose time_column"):
+        pmr.survival_curves(idata, named, var_name="other")
+
+
 def test_kaplan_meier_and_concordance_by_hand():
     event, time = np.array([1, 0, 1, 1], bool), np.array([1.0, 2.0, 2.0, 3.0])
     times, survival = kaplan_meier(FollowUp(event, time, np.array([0, 0, 1.5, 0])))
     np.testing.assert_allclose([times, survival], [[0, 1, 2, 3], [1, 2 / 3, 4 / 9, 0]])
+    at_zero = kaplan_meier(FollowUp(event, time - 1, 0 * time))[1]
+    np.testing.assert_allclose(at_zero, [1, 3 / 4, 1 / 2, 0])
     assert concordance(FollowUp(event, time, 0 * time), np.array([3, 2, 2, 4])) == 2.5 / 5

@@ -7,11 +7,12 @@ import pytest
 import pymc_ridgebart as pmr
 from tests.support.lifetimes import lifetimes
 
-X = pd.DataFrame({"arm": ["a", "b", "a", "b"]}, index=[9, 7, 5, 3])
+ROWS = [9, 7, 5, 3]
+X = pd.DataFrame({"arm": ["a", "b", "a", "b"]}, index=ROWS)
 
 
 def _y(event=(1, 0, 1, 1), time=(1.0, 2.5, 4.0, 2.0), **more):
-    return pd.DataFrame({"died": event, "days": time} | more)
+    return pd.DataFrame({"died": event, "days": time} | more, index=ROWS)
 
 
 def test_a_worked_example_with_late_entry_and_a_time_on_an_edge():
@@ -54,6 +55,8 @@ def test_no_time_or_event_is_lost_and_every_row_has_exposure(decimals):
         (_y(event=(0, 1, 2, 1)), "several causes"),
         (_y(event=("dead", "alive", "dead", "dead")), "'died' holds text"),
         (_y()[["days", "died"]], "swapped"),
+        (_y(start=(0, 0.5, 2, 0))[["start", "days", "died"]], "swapped, since 'died'"),
+        (_y()[::-1], "different row indexes"),
         (_y(entry=(2, 0, 0, 0)), "'entry' is after its time column 'days' at row 0"),
         (_y()["days"], r"1 column\(s\).*\(event, time\)"),
         (_y()[:3], "y has 3 rows, but X has 4"),
@@ -62,6 +65,17 @@ def test_no_time_or_event_is_lost_and_every_row_has_exposure(decimals):
 def test_bad_outcomes_name_their_cause(y, message):
     with pytest.raises(ValueError, match=message):
         pmr.split_follow_up(X, y)
+
+
+def test_the_default_intervals_are_narrow_where_no_event_falls():
+    time = np.random.default_rng(0).normal(1000, 50, 100)
+    rows = pmr.split_follow_up(np.zeros(100), {"event": time > 0, "time": time})
+    assert np.diff(np.unique(rows["time"]), prepend=0).max() < 0.15 * time.max()
+
+
+def test_a_start_that_no_subject_was_followed_through_speaks():
+    with pytest.warns(UserWarning, match="enters before 60.*subtract"):
+        pmr.split_follow_up(X, _y(time=(70, 75, 80, 85), entry=(60, 61, 62, 63)))
 
 
 def test_a_column_is_never_overwritten():
