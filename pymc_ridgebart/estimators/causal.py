@@ -9,7 +9,7 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 from scipy.special import expit
-from sklearn.utils.validation import validate_data
+from sklearn.utils.validation import check_is_fitted, validate_data
 
 from pymc_ridgebart.analysis.trace import find_forest
 from pymc_ridgebart.estimators import data
@@ -109,7 +109,7 @@ class RidgeBARTCausal(RidgeBARTEstimator):
         T : array of shape (n_samples,)
             The treatment: each row's arm, or its dose.
         X : table or array of shape (n_samples, n_features)
-            What was known of each row before the treatment.
+            What was known of each row before the treatment. Rows are paired by position.
 
         Returns
         -------
@@ -122,8 +122,8 @@ class RidgeBARTCausal(RidgeBARTEstimator):
         y, given = _outcomes(Y, len(frame)), one_column(T, "T", len(frame))
         fitted._treatment = treatment = Treatment.read(given, self.discrete_treatment)
         codes, is_binary = treatment.encode(given, "T", len(frame)), np.isin(y, (0, 1)).all()
-        fitted.propensity_model_ = self._propensity_model(treatment).fit(frame, codes)
-        propensity = fitted._propensity(frame)
+        fitted.propensity_model_ = self._propensity_model(treatment).fit(X, codes)
+        propensity = fitted._propensity(X)
         treatment.warn_of_overlap(codes, propensity)
 
         table = fitted._table(frame, propensity, codes)
@@ -149,10 +149,10 @@ class RidgeBARTCausal(RidgeBARTEstimator):
         del chosen["discrete_treatment"]
         return (RidgeBARTRegressor if treatment.arms is None else RidgeBARTClassifier)(**chosen)
 
-    def _propensity(self, frame: pd.DataFrame) -> np.ndarray:
+    def _propensity(self, X: TableLike) -> np.ndarray:
         if self._treatment.arms is None:
-            return self.propensity_model_.predict(frame)[:, None]
-        return self.propensity_model_.predict_proba(frame)
+            return self.propensity_model_.predict(X)[:, None]
+        return self.propensity_model_.predict_proba(X)
 
     def _table(
         self, frame: pd.DataFrame, propensity: np.ndarray, codes: np.ndarray
@@ -165,9 +165,11 @@ class RidgeBARTCausal(RidgeBARTEstimator):
 
     def _outcome_batches(self, X: TableLike, **treatments: Any) -> Iterator[tuple[np.ndarray, ...]]:
         """Yield for runs of rows the mean outcome under each treatment, as (draw, row)."""
-        frame = self._new_rows(X)
+        check_is_fitted(self, "idata_")
+        validate_data(self, X := data.two_dimensional(X), reset=False, skip_check_array=True)
+        frame = self.propensity_model_._new_rows(X)  # Its columns are the user's, and no more.
         every = [self._treatment.encode(one, name, len(frame)) for name, one in treatments.items()]
-        propensity = self._propensity(frame)
+        propensity = self._propensity(X)
         coefficients = self.idata_["posterior"]["coefficient"].values
         coefficients = coefficients.reshape(-1, coefficients.shape[-1])
 

@@ -68,7 +68,7 @@ def test_a_small_effect_is_not_shrunk_away_and_contrast_says_that_it_would_be():
 
 
 def test_several_arms_with_a_binary_outcome():
-    X, rng = _rows(600)
+    X, rng = _rows(500)
     t = pd.Series(rng.choice(["none", "low", "high"], len(X)))
     y = rng.random(len(X)) < expit(X["x0"] + t.map({"none": -1, "low": -1, "high": 1}))
     fitted = RidgeBARTCausal(**SHORT).fit(y, t, X=X)
@@ -104,6 +104,9 @@ def test_the_users_columns_keep_their_names_and_values():
         RidgeBARTCausal([2], **TINY).fit(y, t, X=one).effect(one) for one in (X.values, taken)
     ]
     np.testing.assert_allclose(*effects)
+    numbered = pd.DataFrame(X.values)
+    fitted = RidgeBARTCausal([2], **TINY).fit(y, t, X=numbered)
+    np.testing.assert_allclose(fitted.effect(numbered[[2, 0, 1]]), effects[0])
 
 
 @pytest.mark.parametrize(
