@@ -16,7 +16,7 @@ from pymc_ridgebart.compute.compiled import entry, inline, inner
 from pymc_ridgebart.compute.randomness import Loan, borrow
 from pymc_ridgebart.forest.nodes import CONCENTRATION, PROBABILITIES, TAU_FACTOR
 
-_LEAST_PROBABILITY = 1e-200  # Above zero, so that rounding never makes a column impossible.
+LEAST_PROBABILITY = 1e-200  # Above zero, so that rounding never makes a column impossible.
 _INCLUSION_SHAPE = 0.25
 _COLUMNS_PER_RIDGE = 2.0  # The prior mean, when Z has many.
 
@@ -53,7 +53,7 @@ def draw_share(
 ) -> float:
     """Draw a beta-distributed probability, given how many did and did not take its option."""
     log_odds = log_gamma_draw(shapes[0] + used, rng) - log_gamma_draw(shapes[1] + unused, rng)
-    return min(max(1 / (1 + math.exp(-log_odds)), _LEAST_PROBABILITY), 1 - 1e-16)
+    return min(max(1 / (1 + math.exp(-log_odds)), LEAST_PROBABILITY), 1 - 1e-16)
 
 
 @inner
@@ -73,7 +73,7 @@ def draw_probabilities(
             largest = max(largest, values[column])
     for column, weight in enumerate(weights):
         if weight > 0:
-            values[column] = max(math.exp(values[column] - largest), _LEAST_PROBABILITY)
+            values[column] = max(math.exp(values[column] - largest), LEAST_PROBABILITY)
             total += values[column]
     for column, weight in enumerate(weights):
         if weight > 0:
@@ -113,7 +113,7 @@ def draw_shared(
         if shared[TAU_FACTOR] <= prior.largest_factor:
             break
     if prior.learns_columns:
-        share = max(rng.random() ** 2, _LEAST_PROBABILITY)
+        share = max(rng.random() ** 2, LEAST_PROBABILITY)
         shared[CONCENTRATION] = len(weights) * share / (1 - share)
         draw_probabilities(weights, zeros, zeros, shared, rng)
     for field in range(PROBABILITIES + len(weights), len(shared)):

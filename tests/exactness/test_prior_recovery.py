@@ -115,7 +115,9 @@ def test_prior_draws(prior):
 )
 def test_chain_without_data(prior, moves):
     # A fault in how waves are inherited shows only in the rare twigs that hold two of them.
-    n_draws = 12_000 if (prior, moves) == ("adaptive", ["inherit"]) else 4000
+    # One in how the least probabilities are handled shows only under a tiny concentration.
+    are_rare = (prior, moves) in (("adaptive", ["inherit"]), ("adaptive, labels run out", "all"))
+    n_draws = 12_000 if are_rare else 4000
     idata = sample(
         n_draws, tune=100, model=_model(prior), pgridgebart={"moves": moves, "sweeps": 16}
     )

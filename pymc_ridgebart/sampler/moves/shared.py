@@ -20,12 +20,14 @@ from pymc_ridgebart.forest.nodes import (
     SLOPES,
     TAU_FACTOR,
     WAVE,
+    copy_values,
     is_leaf,
     ridge_start,
 )
 from pymc_ridgebart.prior.ridges import wave_field
 from pymc_ridgebart.prior.rules import available_weight, can_split, sharp_field, width_densities
 from pymc_ridgebart.prior.shared import (
+    LEAST_PROBABILITY,
     concentration_log_density,
     draw_probabilities,
     draw_share,
@@ -67,6 +69,16 @@ def _tally(settings: Settings, trees: Trees, rng: np.random.Generator) -> float:
 
 
 @inner
+def _is_at_floor(settings: Settings, shared: np.ndarray, tree: np.ndarray, node: int) -> bool:
+    """Tell whether all columns that are left for a rule have the least probability.
+
+    The rule then chooses evenly among them, and says nothing of the probabilities.
+    """
+    floor = LEAST_PROBABILITY * len(settings.shared.column_weights)
+    return available_weight(settings.rules, shared, tree, node) <= floor
+
+
+@inner
 def _draw_rates(
     settings: Settings, trees: Trees, log_rates: np.ndarray, rng: np.random.Generator
 ) -> None:
@@ -83,7 +95,11 @@ def _draw_rates(
     for index, size in enumerate(trees.sizes):
         tree = trees.nodes[index]
         for node in range(size):
-            if not is_leaf(tree, node):
+            if is_leaf(tree, node):
+                continue
+            if _is_at_floor(settings, trees.shared, tree, node):
+                trees.tally[0, PROBABILITIES + int(tree[node, COLUMN])] -= 1
+            else:
                 wait = rng.standard_exponential()
                 wait /= available_weight(settings.rules, trees.shared, tree, node)
                 for column in range(n_columns):
@@ -95,8 +111,12 @@ def _draw_rates(
 
 @inner
 def _update_probabilities(settings: Settings, trees: Trees, rng: np.random.Generator) -> None:
-    """Step the concentration with the probabilities integrated out, and then draw them."""
-    shared, weights = trees.shared, settings.shared.column_weights
+    """Step the concentration with the probabilities integrated out, and then draw them.
+
+    Rules at the floor are left out, so the result is kept only if the same rules are there.
+    """
+    shared, weights = trees.bold, settings.shared.column_weights  # Free until `embolden`.
+    copy_values(trees.shared, shared)
     counts, log_rates = trees.tally[0, PROBABILITIES:], trees.tally[1]
     _draw_rates(settings, trees, log_rates, rng)
     proposed = shared[CONCENTRATION] * math.exp(_CONCENTRATION_STEP * rng.standard_normal())
@@ -105,6 +125,14 @@ def _update_probabilities(settings: Settings, trees: Trees, rng: np.random.Gener
     if log_ratio > -rng.standard_exponential():
         shared[CONCENTRATION] = proposed
     draw_probabilities(weights, counts, log_rates, shared, rng)
+    for index, size in enumerate(trees.sizes):
+        tree = trees.nodes[index]
+        for node in range(size):
+            if not is_leaf(tree, node):
+                was_at_floor = _is_at_floor(settings, trees.shared, tree, node)
+                if _is_at_floor(settings, shared, tree, node) != was_at_floor:
+                    return
+    copy_values(shared, trees.shared)
 
 
 @inner
