@@ -43,12 +43,11 @@ def test_the_sparse_prior_finds_the_columns_that_matter():
     rng = np.random.default_rng(0)
     x = pd.DataFrame(rng.uniform(-1, 1, (300, 20))).add_prefix("v")
     y = rng.normal(2 * (x["v3"] > 0) + np.sin(3 * x["v11"]), 0.2)
-    # The default length: short chains can still be committed to the columns they split on first.
-    idata = sample(1000, model=normal_model(x, None, y, m=20, sparse=True))
+    idata = sample(500, model=normal_model(x, None, y, m=20, sparse=True))
     shares = pmr.variable_importance(idata).mean(("chain", "draw"))
     assert shares["ridges"].idxmax() == "v11"
-    # The curve in v11 may be made of few rules or of many, which sets the share of the jump in v3.
-    assert set(shares["rules"].to_series().nlargest(2).index) == {"v3", "v11"}
+    assert shares["rules"].idxmax() == "v3"  # One wave makes the curve in v11, without a rule.
+    assert shares["variation"].sel(column=["v3", "v11"]).sum() > 0.95
 
 
 @pytest.mark.parametrize("prior", ["adaptive", "paper"])

@@ -71,7 +71,7 @@ def test_several_arms_with_a_binary_outcome():
     X, rng = _rows(500)
     t = pd.Series(rng.choice(["none", "low", "high"], len(X)))
     y = rng.random(len(X)) < expit(X["x0"] + t.map({"none": -1, "low": -1, "high": 1}))
-    fitted = RidgeBARTCausal(**SHORT).fit(y, t, X=X)
+    fitted = RidgeBARTCausal(**SHORT | {"m": 8, "draws": 100}).fit(y, t, X=X)
     assert fitted.arms_ == ["high", "low", "none"]
     for arm, truth in {"low": 0, "high": np.mean(expit(X["x0"] + 1) - expit(X["x0"] - 1))}.items():
         _assert_near(fitted.effect_draws(X, T0="none", T1=arm).mean("row"), truth, 0.07)

@@ -7,12 +7,13 @@ import pandas as pd
 import pymc as pm
 import pytest
 from scipy.integrate import trapezoid
+from scipy.stats import spearmanr
 from sklearn.base import clone
 
 import pymc_ridgebart as pmr
 from pymc_ridgebart.estimators import RidgeBARTSurvival
 from pymc_ridgebart.estimators.survival import concordance
-from pymc_ridgebart.inputs.follow_up import FollowUp
+from pymc_ridgebart.inputs.follow_up import FollowUp, read_follow_up
 from pymc_ridgebart.plots.survival import kaplan_meier
 from tests.support.fits import sample
 from tests.support.lifetimes import lifetimes, true_survival
@@ -52,7 +53,11 @@ def test_the_interface_of_scikit_survival(fitted):
     np.testing.assert_allclose(curves, draws.mean(SAMPLE), atol=0.005)
     step = fitted.predict_survival_function(NEW, return_array=False)[1]
     np.testing.assert_array_equal(step([0, times[3], times[3] + 1e-9]), [1, *curves[1, [3, 3]]])
-    assert fitted.score(*lifetimes(300, np.random.default_rng(1))) > 0.6
+    # Where hazards cross no one order is right: the true curves' own concordance is below 0.6.
+    table, y = lifetimes(300, np.random.default_rng(1))
+    risk, hazards = fitted.predict(table), -np.log(true_survival(table, Y["time"][Y["event"]]))
+    assert spearmanr(risk, hazards.mean(1)).statistic > 0.8
+    assert fitted.score(table, y) == concordance(read_follow_up(y, len(y)), risk) > 0.5
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(fitted)).predict(X), fitted.predict(X))
     assert clone(fitted).get_params() == fitted.get_params()
 

@@ -91,7 +91,8 @@ def _check(prior, build, draws=2500):
         free = [one for one in model.free_RVs if not one.name.endswith("_forest")]
         # Slices are cheaper than NUTS, and a step of the user's own must work too.
         steps = [pm.Slice(free)] if free else None
-        idata = sample(draws, tune=200, step=steps, pgridgebart={"sweeps": 2})
+        # The columns' concentration needs many sweeps. Each draw still ends with the joint move.
+        idata = sample(draws, tune=200, step=steps, pgridgebart={"sweeps": 8})
     accepted = idata.sample_stats["accept_weights"]
     assert accepted.count() == draws
     assert accepted.mean() > 0.3

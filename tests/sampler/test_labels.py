@@ -32,7 +32,7 @@ class Problem:
         chances = move_chances(checked_moves("all"), True)
         chances[:, LABELS] = 1.0
         forest = prior.draw_forest(rng)
-        self.chain = ForestChain(prior, 0, forest, rows, self.positions, chances, 4, n_threads)
+        self.chain = ForestChain(prior, 0, forest, rows, self.positions, chances, n_threads)
         self.chain.set_likelihood(self.target, np.zeros(n_rows), self.weight)
 
     def log_likelihoods(self, node, goes_left):
