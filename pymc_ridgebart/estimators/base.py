@@ -81,20 +81,32 @@ class RidgeBARTEstimator(BaseEstimator):
         }
 
     def _forest(
-        self, table: pd.DataFrame, frame: pd.DataFrame, more_smooth: list[str]
+        self,
+        table: pd.DataFrame,
+        frame: pd.DataFrame,
+        more_smooth: list[str],
+        favoured: str | None = None,
     ) -> tuple[Callable[..., Any], list[str]]:
         """Return `RidgeBART` for a table, and which of the user's columns it is smooth in.
 
         The table starts with the columns of the user's ``frame``. An estimator may add its own.
+        The ``favoured`` column has as much prior weight in rules as all others together.
         """
         categorical = data.column_names(self.categorical, frame, "categorical")
         smooth = data.smooth_columns(frame, self.smooth, categorical)
-        given = {"X": table, "m": self.m, "prior": self.prior, "categorical": categorical or None}
+        given: dict[str, Any] = {
+            "X": table,
+            "m": self.m,
+            "prior": self.prior,
+            "categorical": categorical or None,
+        }
         if not (in_z := smooth + more_smooth):
             given["activation"] = "constant"
         elif self.smooth is not None:
             others = table.drop(columns=in_z)
             given |= {"X": others if len(others.columns) else None, "Z": table[in_z]}
+        if given["X"] is not None and favoured in given["X"]:
+            given["split_prior"] = {favoured: max(len(given["X"].columns) - 1, 1)}
         if isinstance(self.period, Mapping):  # Positions count in the whole table, not in Z.
             names = list(frame.columns)
             given["period"] = by_column(self.period, names, "period", other_names(names, "X", None))

@@ -128,7 +128,7 @@ class RidgeBARTCausal(RidgeBARTEstimator):
 
         table = fitted._table(frame, propensity, codes)
         dose = [table.columns[-1]] * (treatment.arms is None)
-        forest, smooth = self._forest(table, frame, more_smooth=dose)
+        forest, smooth = self._forest(table, frame, more_smooth=dose, favoured=table.columns[-1])
         terms = treatment.linear_terms(codes)
         with pm.Model(model=None) as model:
             spread, scale = (_LOGIT_SPREAD, None) if is_binary else spread_and_scale(y)
@@ -160,7 +160,8 @@ class RidgeBARTCausal(RidgeBARTEstimator):
         """Return what the forest reads: X, the propensity scores and last the treatment."""
         scores = propensity[:, 1:] if propensity.shape[1] == 2 else propensity
         added = {f"propensity_{arm}": column for arm, column in enumerate(scores.T)}
-        added["treatment"] = pd.Categorical(codes) if propensity.shape[1] > 2 else codes
+        # As a label, an arm is free of the penalty on numeric rules, so arms can differ in shape.
+        added["treatment"] = codes if self._treatment.arms is None else pd.Categorical(codes)
         return frame.assign(**{data.free_name(name, frame): one for name, one in added.items()})
 
     def _outcome_batches(self, X: TableLike, **treatments: Any) -> Iterator[tuple[np.ndarray, ...]]:
