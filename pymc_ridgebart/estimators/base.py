@@ -86,11 +86,13 @@ class RidgeBARTEstimator(BaseEstimator):
         frame: pd.DataFrame,
         more_smooth: list[str],
         favoured: str | None = None,
+        apart: bool = False,
     ) -> tuple[Callable[..., Any], list[str]]:
         """Return `RidgeBART` for a table, and which of the user's columns it is smooth in.
 
         The table starts with the columns of the user's ``frame``. An estimator may add its own.
         The ``favoured`` column has as much prior weight in rules as all others together.
+        With ``apart``, as with a ``smooth`` that is given, no column is in both X and Z.
         """
         categorical = data.column_names(self.categorical, frame, "categorical")
         smooth = data.smooth_columns(frame, self.smooth, categorical)
@@ -102,10 +104,10 @@ class RidgeBARTEstimator(BaseEstimator):
         }
         if not (in_z := smooth + more_smooth):
             given["activation"] = "constant"
-        elif self.smooth is not None:
+        elif apart or self.smooth is not None:
             others = table.drop(columns=in_z)
             given |= {"X": others if len(others.columns) else None, "Z": table[in_z]}
-        if given["X"] is not None and favoured in given["X"]:
+        if favoured is not None:
             given["split_prior"] = {favoured: max(len(given["X"].columns) - 1, 1)}
         if isinstance(self.period, Mapping):  # Positions count in the whole table, not in Z.
             names = list(frame.columns)

@@ -127,8 +127,11 @@ class RidgeBARTCausal(RidgeBARTEstimator):
         treatment.warn_of_overlap(codes, propensity)
 
         table = fitted._table(frame, propensity, codes)
-        dose = [table.columns[-1]] * (treatment.arms is None)
-        forest, smooth = self._forest(table, frame, more_smooth=dose, favoured=table.columns[-1])
+        if treatment.arms is None:
+            # The expected dose stays out of the ridges, where it would compete with the dose.
+            forest, smooth = self._forest(table, frame, [table.columns[-1]], apart=True)
+        else:
+            forest, smooth = self._forest(table, frame, [], favoured=table.columns[-1])
         terms = treatment.linear_terms(codes)
         with pm.Model(model=None) as model:
             spread, scale = (_LOGIT_SPREAD, None) if is_binary else spread_and_scale(y)
