@@ -54,7 +54,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--output", type=Path, default=Path("ridgebart_demo.png"))
     parser.add_argument(
-        "--draws", type=int, default=1000, help="per chain, and half as many to tune"
+        "--draws", type=int, default=1000, help="per chain, and a fifth as many to tune"
     )
     arguments = parser.parse_args()
     if importlib.util.find_spec("matplotlib") is None:
@@ -63,19 +63,20 @@ def main() -> None:
         parser.error(f"--output: the folder {arguments.output.parent} does not exist")
 
     rng = np.random.default_rng(1)
-    visits, unseen = simulate_visits(100, rng), simulate_visits(100, rng)
-    print("Fitting the recovery curves of 100 patients.")
+    visits, unseen = simulate_visits(40, rng), simulate_visits(100, rng)
+    print("Fitting the recovery curves of 40 patients.")
     with pm.Model():
-        mu = pmr.RidgeBART("mu", visits[COVARIATES], visits["months"], visits["y"])
+        # So few rows need few trees, and those are cheap enough for many sweeps.
+        mu = pmr.RidgeBART("mu", visits[COVARIATES], visits["months"], visits["y"], m=20)
         pm.Normal("y", mu, pm.HalfNormal("sigma", 0.5), observed=visits["y"], shape=mu.shape)
         # PyMC's check would judge the worst of all rows. The verdict below judges a typical one.
         idata = pm.sample(
             arguments.draws,
-            tune=arguments.draws // 2,
+            tune=arguments.draws // 5,
             chains=4,
             random_seed=1,
             compute_convergence_checks=False,
-            pgridgebart={"sweeps": 4},
+            pgridgebart={"sweeps": 15},
         )
 
     predicted = pmr.predict(idata, unseen[COVARIATES], unseen["months"]).mean(("chain", "draw"))
