@@ -19,6 +19,7 @@ from pymc_ridgebart.step.report.health import Health
 from pymc_ridgebart.step.stand_ins.stand_in import StandIn
 
 _ESCAPE_ATTEMPTS = 200
+_SMALL_BLOCKS = 5  # As many as make up one ordinary block.
 
 
 class OutputSampler:
@@ -108,7 +109,7 @@ class OutputSampler:
             state, info = kernel(rng, state)
             if name in learners:
                 learners[name](info.chance)
-            if name == "block":
+            if name.endswith("block"):
                 blocks.append(info)
         self._log_target = state.log_target
         self.acceptance = sum(info.accepted for info in blocks) / len(blocks)
@@ -118,9 +119,14 @@ class OutputSampler:
 
     def _kernels(self, tune: bool, rng: np.random.Generator) -> Iterator[tuple[str, Kernel]]:
         """Yield a draw's kernels one by one, since tuning may change the later ones on the way."""
+        plan, n_trees = self._plan, self.chain.n_trees
         for visits in self._blocks(rng):
             yield "block", partial(block, visits=visits, plants=tune and not self.tuner.age)
-        for _ in range(_rounded(self._plan.glides_per_sweep * (self.sweeps - 1), rng)):
+        # Where the stand-in is poor, as in a heavy tail, only small blocks may pass.
+        size = math.ceil(min(self.block_size, n_trees) / _SMALL_BLOCKS)
+        for _ in range(_rounded(_SMALL_BLOCKS * self.tuner.refusals / (1 + plan.block_cost), rng)):
+            yield "small block", partial(block, visits=rng.permutation(n_trees)[:size])
+        for _ in range(_rounded(plan.glides_per_sweep * (self.sweeps - 1), rng)):
             yield "glide", partial(glide, step=self.tuner.glide_step.value)
 
     def _blocks(self, rng: np.random.Generator) -> Iterator[np.ndarray]:

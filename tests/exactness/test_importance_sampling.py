@@ -128,15 +128,13 @@ def test_adaptive_posterior(prior, likelihood, moves, group_size, monkeypatch):
     set_group_size(monkeypatch, group_size)
     # None of these moves replaces a rule, so the trees' shapes need more sweeps to mix.
     sweeps = 16 if moves in (["change"], ["shift"], ["nudge"]) else None
-    # Two trees can stay long at a tiny concentration, or in a tail where the stand-in is poor.
-    draws = 12_000 if prior == "adaptive labels" and moves == "all" else 3000
-    _check_posterior(prior, likelihood, moves, draws, moves == ["glide"], sweeps)
+    _check_posterior(prior, likelihood, moves, 3000, moves == ["glide"], sweeps)
 
 
 def test_posterior_with_small_blocks(monkeypatch):
     """Six rows seldom make the stand-in poor enough to call for them."""
-    monkeypatch.setattr(Tuner, "block_size", 1)
-    _check_posterior("adaptive", "student", "all", 3000, glides=False)
+    monkeypatch.setattr(Tuner, "refusals", property(lambda _: 0.6, lambda *_: None), raising=False)
+    _check_posterior("adaptive", "student", "all", 3000, glides=False, sweeps=1)
 
 
 def test_posterior_of_a_softmax():
@@ -180,4 +178,4 @@ def test_posterior(prior, likelihood, moves):
     # A single move mixes slowly, so it needs more draws before its errors are near normal.
     draws = 3000 if isinstance(moves, str) else 8000
     # So does a tiny concentration, in which a chain can stay for a thousand draws.
-    _check_posterior(prior, likelihood, moves, draws * (1 + 3 * ("sparse" in prior)), glides)
+    _check_posterior(prior, likelihood, moves, draws * (1 + 3 * (prior == "sparse labels")), glides)
