@@ -11,6 +11,7 @@ from pymc_ridgebart.sampler.chain import ForestChain
 from pymc_ridgebart.sampler.moves.catalogue import ACCEPTED, NUDGE, TRIED
 from pymc_ridgebart.step.adaptation.tuner import LEAST_TUNING, Tuner
 from pymc_ridgebart.step.density import Density
+from pymc_ridgebart.step.kernels.blind import blind_update
 from pymc_ridgebart.step.kernels.glide import glide
 from pymc_ridgebart.step.kernels.state import Info, Kernel, State
 from pymc_ridgebart.step.kernels.trees import block
@@ -19,7 +20,7 @@ from pymc_ridgebart.step.report.health import Health
 from pymc_ridgebart.step.stand_ins.stand_in import StandIn
 
 _ESCAPE_ATTEMPTS = 200
-_SMALL_BLOCKS = 5  # As many as make up one ordinary block.
+_BLIND_UPDATES = 5  # In a draw, if tuning saw every block refused.
 
 
 class OutputSampler:
@@ -109,7 +110,7 @@ class OutputSampler:
             state, info = kernel(rng, state)
             if name in learners:
                 learners[name](info.chance)
-            if name.endswith("block"):
+            if name == "block":
                 blocks.append(info)
         self._log_target = state.log_target
         self.acceptance = sum(info.accepted for info in blocks) / len(blocks)
@@ -119,13 +120,11 @@ class OutputSampler:
 
     def _kernels(self, tune: bool, rng: np.random.Generator) -> Iterator[tuple[str, Kernel]]:
         """Yield a draw's kernels one by one, since tuning may change the later ones on the way."""
-        plan, n_trees = self._plan, self.chain.n_trees
+        plan = self._plan
         for visits in self._blocks(rng):
             yield "block", partial(block, visits=visits, plants=tune and not self.tuner.age)
-        # Where the stand-in is poor, as in a heavy tail, only small blocks may pass.
-        size = math.ceil(min(self.block_size, n_trees) / _SMALL_BLOCKS)
-        for _ in range(_rounded(_SMALL_BLOCKS * self.tuner.refusals / (1 + plan.block_cost), rng)):
-            yield "small block", partial(block, visits=rng.permutation(n_trees)[:size])
+        for _ in range(_rounded(_BLIND_UPDATES * self.tuner.refusals / (1 + plan.block_cost), rng)):
+            yield "blind", blind_update
         for _ in range(_rounded(plan.glides_per_sweep * (self.sweeps - 1), rng)):
             yield "glide", partial(glide, step=self.tuner.glide_step.value)
 

@@ -50,7 +50,7 @@ ACTS_ON = {
     "planted waves": ("ten cycles", "cycle"),
     "planted columns": ("200 columns",),
     "held start": ("200 columns",),
-    "small blocks": ("Bernoulli", "mean and noise", "Poisson, paper"),
+    "blind updates": ("Bernoulli", "mean and noise"),
     "tuned block size": ("mean and noise", "Poisson, paper"),
     "kinks": ("quantile",),
     "glide": ("Friedman, paper",),

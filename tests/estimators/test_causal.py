@@ -62,9 +62,9 @@ def test_a_small_effect_is_not_shrunk_away_and_contrast_says_that_it_would_be():
     y = X["x0"] + 0.3 * t + noise
     draws = RidgeBARTCausal(**SHORT).fit(y, t, X=X).effect_draws(X).mean("row")
     assert abs(draws.mean() - 0.3) < draws.std() < 0.2
-    alone = RidgeBARTRegressor(**SHORT).fit(X.assign(t=t), y)
+    alone = RidgeBARTRegressor(**SHORT).fit(X.assign(t=t == 1), y)
     with pytest.warns(UserWarning, match="leaves 't' out in .* of its draws.*coefficient"):
-        pmr.contrast(alone.idata_, "t", 0, 1)
+        pmr.contrast(alone.idata_, "t", False, True)
 
 
 def test_several_arms_with_a_binary_outcome():

@@ -128,10 +128,11 @@ def test_adaptive_posterior(prior, likelihood, moves, group_size, monkeypatch):
     set_group_size(monkeypatch, group_size)
     # None of these moves replaces a rule, so the trees' shapes need more sweeps to mix.
     sweeps = 16 if moves in (["change"], ["shift"], ["nudge"]) else None
-    _check_posterior(prior, likelihood, moves, 3000, moves == ["glide"], sweeps)
+    draws = 8000 if likelihood == "student" else 3000  # A chain can stay long in its heavy tails.
+    _check_posterior(prior, likelihood, moves, draws, moves == ["glide"], sweeps)
 
 
-def test_posterior_with_small_blocks(monkeypatch):
+def test_posterior_with_many_blind_updates(monkeypatch):
     """Six rows seldom make the stand-in poor enough to call for them."""
     monkeypatch.setattr(Tuner, "refusals", property(lambda _: 0.6, lambda *_: None), raising=False)
     _check_posterior("adaptive", "student", "all", 3000, glides=False, sweeps=1)

@@ -7,7 +7,7 @@ import numpy as np
 from pymc_ridgebart.sampler.chain import ForestChain
 from pymc_ridgebart.step.density import Density
 from pymc_ridgebart.step.stand_ins.kinks import KinkFinder, Kinks, Precisions
-from pymc_ridgebart.step.stand_ins.secant import Anchor, Gaussian, fit_gaussian
+from pymc_ridgebart.step.stand_ins.secant import Anchor, Gaussian, fit_gaussian, flat_gaussian
 
 
 class StandIn:
@@ -87,6 +87,11 @@ class StandIn:
             chain.set_likelihood(*gaussian)
             self._given = gaussian
         return self._auxiliary is not before
+
+    def withdraw(self, chain: ForestChain) -> None:
+        """Leave the chain to its prior, until the next `draw`."""
+        self._given = flat_gaussian(len(self.fitted.centre), chain.scale)
+        chain.set_likelihood(*self._given)
 
     def log_target(self, density: Density, fit: np.ndarray) -> float:
         """Return the true log density, with that of any auxiliary variables."""
