@@ -9,7 +9,6 @@ from sklearn.base import clone
 import pymc_ridgebart as pmr
 from pymc_ridgebart.estimators import RidgeBARTCausal, RidgeBARTRegressor
 
-pytestmark = pytest.mark.pymc
 SAMPLE = "chain", "draw"
 SHORT = {"m": 15, "draws": 200, "tune": 100, "chains": 1, "sweeps": 1, "random_state": 0}
 TINY = SHORT | {"m": 5, "draws": 5, "tune": 0}
@@ -33,6 +32,7 @@ def confounded():
     return RidgeBARTCausal(**SHORT).fit(y, t, X=X), X
 
 
+@pytest.mark.pymc
 def test_individual_and_average_effects_under_confounding(confounded):
     fitted, X = confounded
     assert np.sqrt(np.mean((fitted.effect(X) - 1 - X["x1"]) ** 2)) < 0.25
@@ -40,6 +40,7 @@ def test_individual_and_average_effects_under_confounding(confounded):
     assert np.corrcoef(fitted.propensity_[:, 1], expit(X["x0"]))[0, 1] > 0.85
 
 
+@pytest.mark.pymc
 def test_all_methods_summarise_the_same_draws(confounded, monkeypatch):
     fitted, X = confounded
     draws = fitted.effect_draws(X)

@@ -1,5 +1,7 @@
 """The posterior on six rows, against millions of independent prior draws weighted by likelihood."""
 
+from functools import partial
+
 import numpy as np
 import pymc as pm
 import pytest
@@ -11,7 +13,7 @@ from pymc_ridgebart.step.adaptation.tuner import Tuner
 from tests.support.black_box import BlackBox
 from tests.support.fits import sample
 from tests.support.importance import BINARY, COUNTS, PRIORS, REAL, compare, forest, prior_draws
-from tests.support.monte_carlo import assert_moves_accepted, assert_same_means
+from tests.support.monte_carlo import assert_moves_accepted, assert_same_means, long_enough
 from tests.support.tiny import Z, set_group_size
 
 pytestmark = pytest.mark.native
@@ -109,6 +111,10 @@ ADAPTIVE_SAMPLERS = [
 
 
 def _check_posterior(prior, likelihood, moves, n_draws, glides, sweeps=None):
+    return long_enough(partial(_check_chain, prior, likelihood, moves, glides, sweeps), n_draws)
+
+
+def _check_chain(prior, likelihood, moves, glides, sweeps, n_draws):
     observe, log_likelihood = LIKELIHOODS[likelihood]
     with pm.Model():
         observe(forest("mu", prior))
@@ -128,8 +134,7 @@ def test_adaptive_posterior(prior, likelihood, moves, group_size, monkeypatch):
     set_group_size(monkeypatch, group_size)
     # None of these moves replaces a rule, so the trees' shapes need more sweeps to mix.
     sweeps = 16 if moves in (["change"], ["shift"], ["nudge"]) else None
-    draws = 8000 if likelihood == "student" else 3000  # A chain can stay long in its heavy tails.
-    _check_posterior(prior, likelihood, moves, draws, moves == ["glide"], sweeps)
+    _check_posterior(prior, likelihood, moves, 3000, moves == ["glide"], sweeps)
 
 
 def test_posterior_with_many_blind_updates(monkeypatch):

@@ -1,5 +1,6 @@
 """The joint move on six rows, against independent prior draws weighted by their likelihood."""
 
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -12,6 +13,7 @@ from pymc_ridgebart.step.joint.outputs import Line
 from pymc_ridgebart.step.kernels import interweave
 from tests.support.fits import sample
 from tests.support.importance import COUNTS, REAL, compare, forest, prior_draws
+from tests.support.monte_carlo import long_enough
 
 pytestmark = [pytest.mark.native, pytest.mark.filterwarnings("ignore::RuntimeWarning")]
 GROUP, TREATED = np.array([0, 1, 2, 0, 1, 2]), np.array([1, 0, 1, 1, 0, 1])
@@ -85,7 +87,7 @@ def _joint_move_does_the_work(monkeypatch):
     monkeypatch.setattr(probes, "_FEW", 1)
 
 
-def _check(prior, build, draws=2500):
+def _check(prior, build, draws):
     with pm.Model() as model:
         reference = build(prior)
         free = [one for one in model.free_RVs if not one.name.endswith("_forest")]
@@ -125,7 +127,7 @@ def _check(prior, build, draws=2500):
     ids=lambda value: getattr(value, "__name__", value),
 )
 def test_posterior(prior, build):
-    _check(prior, build)
+    long_enough(partial(_check, prior, build), 2500)
 
 
 def _no_jacobian(monkeypatch):

@@ -84,12 +84,12 @@ def _starts(run):
 @pytest.mark.parametrize("cores", [1, 2])
 def test_a_run_goes_on(run, cores):
     options = {"initvals": _starts(run), "var_names": ["mu_forest"], "model": run.model}
-    more = sample(2, tune=0, chains=2, cores=cores, **options)
+    more = sample(20, tune=0, chains=2, cores=cores, **options)
     assert format_version(more.posterior["mu_forest"].values[0, 0]) == FORMAT_VERSION
-    first, stored = pmr.predict(more, run.x, run.z).values[:, 0], run.idata.posterior["mu"].values
+    found, stored = pmr.predict(more, run.x, run.z).values, run.idata.posterior["mu"].values
     # Two draws of the posterior are this far apart, and a flat function two to four times as far.
     between_chains = rmse(*stored[:, -1])
-    assert rmse(first, stored[:, -1]) < 1.5 * between_chains
+    assert rmse(found.mean((0, 1)), stored.mean((0, 1))) < between_chains
 
 
 @pytest.mark.parametrize("version", [2, 3])

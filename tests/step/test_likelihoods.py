@@ -116,8 +116,8 @@ def imputed(mu, rng):
 def test_recovery(observe):
     with pm.Model():
         observe(pmr.RidgeBART("mu", X, Z, m=15), np.random.default_rng(1))
-        # The Gumbel's steep side slows the search for the jump: at 250, some chains are on the way.
-        draws = 1000 if observe is custom_distribution else 250
-        idata = sample(draws, pgridgebart={"sweeps": 1})
+        # With one sweep, some chains are still searching for the jump. The Gumbel's is slowest.
+        draws = 500 if observe is custom_distribution else 250
+        idata = sample(draws, pgridgebart={"sweeps": 4})
     assert_recovered(idata.posterior["mu"], F)
     assert idata.sample_stats["accept_block"].mean() > 0.3

@@ -29,6 +29,21 @@ STANDARD_ERRORS = 4.5
 LEAST_EFFECTIVE_SIZE = STANDARD_ERRORS**2
 
 
+class TooShortError(AssertionError):
+    """A chain is worth too few draws to judge its means."""
+
+
+def long_enough(check, n_draws):
+    """Run a check on a chain. If that is too short to judge, run the same chain for longer.
+
+    Six rows leave heavy tails and a tiny concentration open, and a chain may stay long in either.
+    """
+    try:
+        return check(n_draws)
+    except TooShortError:
+        return check(6 * n_draws)
+
+
 def stored_description(model):
     """Return the description that a model's forest stores, as `draw_prior` takes it."""
     return json.loads(model["mu_forest"].owner.op.prior.description.text)
@@ -105,7 +120,7 @@ def assert_same_means(chain, reference, weights=None):
     assert set(chain) == set(reference)
     count = len(next(iter(reference.values())))
     weights = np.full(count, 1 / count) if weights is None else weights / weights.sum()
-    wrong = {}
+    wrong, is_short = {}, False
     for name, values in reference.items():
         expected, draws = weights @ values, np.asarray(chain[name], float)
         squares, found = (values - expected) ** 2, draws.mean()
@@ -114,9 +129,11 @@ def assert_same_means(chain, reference, weights=None):
         size = effective_size(draws)
         error = np.sqrt(weights @ squares / size + weights**2 @ squares)
         if size < LEAST_EFFECTIVE_SIZE:
-            wrong[name] = f"an effective size of only {size:.1f}"
+            wrong[name], is_short = f"an effective size of only {size:.1f}", True
         elif not abs(found - expected) <= STANDARD_ERRORS * error + 1e-9:
             wrong[name] = f"{found:.4f} against {expected:.4f}, error {error:.4f}"
+    if is_short:
+        raise TooShortError(wrong)
     assert not wrong, wrong
 
 
