@@ -52,8 +52,7 @@ def prior_draws(prior):
     with pm.Model() as model:
         forest("mu", prior)
     rng, options = np.random.default_rng(0), PRIORS[prior] | {"about": stored_description(model)}
-    n_parts = 20 if options["prior"] == "adaptive" else 40  # Its draws take far longer.
-    parts = [draw_prior(table(options), Z, 50_000, rng, **options) for _ in range(n_parts)]
+    parts = [draw_prior(table(options), Z, 50_000, rng, **options) for _ in range(40)]
     f = np.concatenate([f for f, _ in parts])
     summaries = {name: np.concatenate([found[name] for _, found in parts]) for name in parts[0][1]}
     return f, summaries, rng.lognormal(-0.4, 0.4, len(f))
