@@ -20,7 +20,6 @@ from pymc_ridgebart.step.report.health import Health
 from pymc_ridgebart.step.stand_ins.stand_in import StandIn
 
 _ESCAPE_ATTEMPTS = 200
-_BLIND_UPDATES = 5  # In a draw, if tuning saw every block refused.
 
 
 class OutputSampler:
@@ -123,7 +122,7 @@ class OutputSampler:
         plan = self._plan
         for visits in self._blocks(rng):
             yield "block", partial(block, visits=visits, plants=tune and not self.tuner.age)
-        for _ in range(_rounded(_BLIND_UPDATES * self.tuner.refusals / (1 + plan.block_cost), rng)):
+        for _ in range(_rounded(plan.blind_updates * self.tuner.refusals, rng)):
             yield "blind", blind_update
         for _ in range(_rounded(plan.glides_per_sweep * (self.sweeps - 1), rng)):
             yield "glide", partial(glide, step=self.tuner.glide_step.value)

@@ -18,6 +18,7 @@ _TUNING_SHARE = 1 / 3  # Burn-in takes far less work than chains need to agree.
 _LARGEST_GROUP, _CACHED_ROWS = 64, 16_000
 _GLIDES_PER_SLOPE, _MOST_GLIDES = 0.1, 0.5  # Per sweep. One slope hardly needs them, and five do.
 _SPARSE_SLOPES = 3  # Few more than this are active in a ridge, however many columns Z has.
+_MOST_BLIND_UPDATES = 5  # On few rows. Each costs an evaluation of the density.
 _CHEAP_ROWS = 10_000  # With more distinct rows, the joint move outlasts a draw's sweeps.
 _LARGE_ROWS = 50_000  # With more rows, evaluating the density is what a user waits for.
 
@@ -34,6 +35,8 @@ class Plan:
         The most trees whose outer weights are integrated out together.
     glides_per_sweep
         For each sweep after a draw's first.
+    blind_updates
+        In a draw, if tuning saw every block refused. The share that it did see scales this.
     joint_moves
         In a draw, if other variables compete with the forest.
     block_cost
@@ -44,6 +47,7 @@ class Plan:
     tuning_sweeps: float
     group_size: int
     glides_per_sweep: float
+    blind_updates: float
     joint_moves: float
     block_cost: float
 
@@ -63,13 +67,15 @@ class Plan:
         group = description.adaptive * _LARGEST_GROUP / (1 + (n_distinct / _CACHED_ROWS) ** 4)
         n_smooth = description.n_smooth
         slopes = min(n_smooth, _SPARSE_SLOPES) if description.sparse else n_smooth
+        block_cost = n_rows / _LARGE_ROWS
         return cls(
             sweeps=sweeps or usual,
             tuning_sweeps=sweeps or max(_TUNING_SHARE * usual, 1.0),
             group_size=min(max(round(group), 1), description.n_trees),
             glides_per_sweep=glides * min(_GLIDES_PER_SLOPE * slopes, _MOST_GLIDES),
+            blind_updates=_MOST_BLIND_UPDATES / (1 + block_cost),
             joint_moves=min(max(_CHEAP_ROWS / n_distinct, 0.5), 1.0),
-            block_cost=n_rows / _LARGE_ROWS,
+            block_cost=block_cost,
         )
 
     def __str__(self) -> str:

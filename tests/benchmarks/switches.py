@@ -39,7 +39,7 @@ SWITCHES = {
     "planted columns": lambda: {CHAIN + "guess_columns": _nothing},
     "held start": lambda: {TUNER + "holds_start": False},
     "groups": lambda: {STEP + "plan._LARGEST_GROUP": 1},
-    "blind updates": lambda: {STEP + "output_sampler._BLIND_UPDATES": 0},
+    "blind updates": lambda: {STEP + "plan._MOST_BLIND_UPDATES": 0},
     "tuned block size": lambda: {TUNER + "block_size": 10**6},
     "joint move": lambda: _without("weights"),
     "kinks": lambda: {STEP + "stand_ins.kinks.KinkFinder.search": _nothing},
