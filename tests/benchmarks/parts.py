@@ -53,7 +53,7 @@ ACTS_ON = {
     "blind updates": ("Bernoulli", "mean and noise"),
     "tuned block size": ("mean and noise", "Poisson, paper"),
     "kinks": ("quantile",),
-    "glide": ("Friedman, paper",),
+    "glide": ("Friedman, paper", "Poisson, paper"),
     "joint move": ("schools", "counts"),
     "stretch": ("multiplier",),
     "moving anchor": ("counts",),
