@@ -1,6 +1,6 @@
 """How much work a draw does: smooth functions of the model's size.
 
-Nothing is timed, so a seed gives the same draws on any machine.
+Nothing is timed, so a seed's draws do not depend on the machine's speed or load.
 """
 
 import math
