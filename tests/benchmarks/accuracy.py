@@ -1,6 +1,6 @@
 """Error and coverage at default settings.
 
-curves       eight curves over mgcv in an expert's hands, and held-out ones over `prior="paper"`
+curves       eight curves over the best of four mgcv fits, and held-out ones over `prior="paper"`
 tables       real tables over ordinary BART, on three splits
 held_out     further real tables over ordinary BART, on one split
 simulations  Friedman with 5 and 50 columns, recovery, and true jumps over `prior="paper"`
@@ -44,7 +44,7 @@ def curves(arguments, seed):
         if case in without_mgcv:
             rival, error = 'prior="paper"', found[case, "paper"]["rmse"]
         else:
-            rival, error = "expert mgcv", problem.baselines["expert_rmse"]
+            rival, error = "mgcv", problem.baselines["expert_rmse"]
         row = {"curve": case} | pick(found[case], "rmse", "coverage", "rhat")
         title = f"{'Held-out curves' if problem.held_out else 'Curves'}, over {rival}"
         groups.setdefault(title, []).append(row | {rival: error, "ratio": row["rmse"] / error})
