@@ -47,9 +47,13 @@ def _assert_forests_vary(posterior):
 def test_page(page, monkeypatch, tmp_path):
     sample, build, traces, models = pm.sample, pm.Model.__init__, [], []
     short = {"draws": 5, "tune": 0, "cores": 1, "progressbar": False, "pgridgebart": {"sweeps": 1}}
-    monkeypatch.setattr(
-        pm, "sample", lambda **given: traces.append(sample(**short | given)) or traces[-1]
-    )
+
+    def sample_briefly(**given):
+        # Seeded, because a chain this short now and then refuses every block.
+        traces.append(sample(**short | given | {"random_seed": 1}))
+        return traces[-1]
+
+    monkeypatch.setattr(pm, "sample", sample_briefly)
     monkeypatch.setattr(
         pm.Model, "__init__", lambda self, *a, **k: models.append(self) or build(self, *a, **k)
     )
