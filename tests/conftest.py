@@ -50,7 +50,7 @@ SLOW = (
     "step/test_large_data",
     "step/test_likelihoods",
     "step/test_processes",
-    "step/test_softplus",
+    "model/test_vectorised",
 )
 
 

@@ -176,6 +176,15 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def on_stack(_: Any, dtype: Any) -> Any:
+    """Return a pointer to `LANES` numbers that last until the calling function returns."""
+    wanted = types.CPointer(dtype.instance_type)
+    return wanted(dtype), lambda context, builder, *_: cgutils.alloca_once(
+        builder, context.get_data_type(wanted.dtype), LANES
+    )
+
+
+@intrinsic
 def repeat(_: Any, value: Any) -> Any:
     """Return a number in every lane, as float32."""
     wanted = Lanes(types.float32)
@@ -238,6 +247,15 @@ def truncate(_: Any, value: Any) -> Any:
     """Convert float32 lanes that hold small whole numbers to uint32."""
     wanted = Lanes(types.uint32)
     return wanted(value), lambda context, builder, _, values: builder.fptosi(
+        values[0], context.get_value_type(wanted)
+    )
+
+
+@intrinsic
+def reinterpret(_: Any, value: Any) -> Any:
+    """Read the bits of float64 lanes as int64, or the reverse."""
+    wanted = Lanes(types.int64 if value.dtype == types.float64 else types.float64)
+    return wanted(value), lambda context, builder, _, values: builder.bitcast(
         values[0], context.get_value_type(wanted)
     )
 

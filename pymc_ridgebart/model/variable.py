@@ -243,7 +243,8 @@ def RidgeBART(
         Under the adaptive prior each column of a Z that is given has their mean weight.
     max_leaves : int, optional
         The most branches of an output, or the most leaves that all its trees hold together. It
-        sets the length of the stored vector, and by default grows with `m` and the number of rows.
+        sets the length of the stored vector, and by default grows with `m`, with the number of
+        rows and with how much they tell of `y`.
     dims : str or tuple of str, optional
         The function's dimensions, rows last.
     shape : tuple, optional

@@ -3,8 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.stats import rankdata
 
 from pymc_ridgebart.forest.description import Column, Description, Schema
+from pymc_ridgebart.forest.ordering import similarity_key
 from pymc_ridgebart.forest.ranks import fit_warp, to_ranks
 from pymc_ridgebart.prior.branches import constants as adaptive
 
@@ -30,6 +32,15 @@ def column_weights(
     weights /= [2 if column.period else 1 for column in description.rule_columns]
     weights *= [len(np.unique(values)) > 1 for values in columns]  # NaN is one value.
     return weights / (weights.sum() or 1)
+
+
+def information(columns: list[np.ndarray], y: np.ndarray) -> float:
+    """Return roughly how many nats the columns tell of y, from its ranks in similar rows."""
+    order = np.argsort(similarity_key(np.array(columns)), kind="stable")
+    ranks = rankdata(y[order][~np.isnan(y[order])])
+    if len(ranks) < 2 or not np.ptp(ranks):
+        return 0.0
+    return -len(ranks) / 2 * np.log(np.mean(np.diff(ranks) ** 2) / 2 / ranks.var())
 
 
 def _typical_gap(values: np.ndarray) -> float:

@@ -1,10 +1,12 @@
 """A draw: one loop over a list of kernels, on one state."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from pymc_ridgebart.forest.nodes import Forest
+from pymc_ridgebart.sampler.branches.chain import BranchChain
 from pymc_ridgebart.sampler.chain import Chain
 from pymc_ridgebart.step.joint.linked import Linked
 from pymc_ridgebart.step.kernels.blocks import Blocks
@@ -59,12 +61,17 @@ class Sampler:
         state, plan = self.state, self._plan
         state.warm_up.is_on = tune
         state.warm_up.age += tune
-        state.sweeps = rounded(plan.tuning_sweeps if tune else plan.sweeps, rng)
+        sweeps = plan.sweeps_for(state.chains, state.warm_up.urgency if tune else None)
+        state.sweeps = rounded(sweeps, rng) if sweeps > 1 else sweeps
         state.sheared_sweeps = rounded(state.sweeps * plan.sheared_share * can_shear(state), rng)
         for chain in state.chains:
             chain.counts[:] = 0
+            if isinstance(chain, BranchChain):
+                chain.group_size = plan.group_for(chain.tuning)
         for kernel in self.kernels:
             kernel.run(rng, state)
+        if tune and plan.follows_forest:
+            state.warm_up.see(state.density(state.fit), state.fit.shape[1])
 
     def escape(self, rng: np.random.Generator) -> bool:
         """Wander under the prior, if need be, until the density is finite. Return whether it is."""
@@ -80,7 +87,9 @@ class Sampler:
     def statistics(self, forests: list[Forest]) -> dict[str, Any]:
         """Return those of the last draw, which ended at these forests."""
         reports = [kernel.statistics() for kernel in self.kernels]
-        return summarise(self.state.chains, forests, reports) | {"sweeps": self.state.sweeps}
+        return summarise(self.state.chains, forests, reports) | {
+            "sweeps": math.ceil(self.state.sweeps)
+        }
 
     def faults(self, name: str, max_leaves: int, is_final: bool) -> dict[str, str]:
         """Return a message for each kind of fault that any output has shown."""

@@ -9,7 +9,8 @@ import pymc as pm
 from pymc.exceptions import SamplingError
 from pymc.stats.convergence import SamplerWarning, WarningType
 from pymc.step_methods import STEP_METHODS
-from pymc.step_methods.compound import Competence
+from pymc.step_methods.compound import Competence, StepMethodState
+from pymc.step_methods.state import dataclass_state
 from pymc.util import get_random_generator
 
 from pymc_ridgebart.compute.threads import MOST_THREADS, free_cores
@@ -23,9 +24,9 @@ from pymc_ridgebart.model.patches.call_stack import Run, current_run
 from pymc_ridgebart.model.patches.interrupts import orderly_interrupts
 from pymc_ridgebart.sampler.catalogue import checked_moves
 from pymc_ridgebart.sampler.choice import compile_kernels, new_chain
-from pymc_ridgebart.step.checks.dropped_trees import warn_of_dropped_trees
+from pymc_ridgebart.step import nuts  # noqa: F401  (registers its step)
 from pymc_ridgebart.step.checks.link import check_link
-from pymc_ridgebart.step.checks.trace_size import warn_of_large_trace
+from pymc_ridgebart.step.checks.trace_size import warn_of_dropped_trees, warn_of_large_trace
 from pymc_ridgebart.step.densities.fit import Density
 from pymc_ridgebart.step.densities.joint import Point
 from pymc_ridgebart.step.draw import Sampler
@@ -34,8 +35,23 @@ from pymc_ridgebart.step.joint.outputs import has_same_trees
 from pymc_ridgebart.step.kernels.state import State
 from pymc_ridgebart.step.plan import Plan
 from pymc_ridgebart.step.report import statistics
-from pymc_ridgebart.step.state import ForestStepState
 from pymc_ridgebart.step.warm_up import LEAST_TUNING, WarmUp
+
+
+@dataclass_state
+class ForestStepState(StepMethodState):
+    """The generator, and all else that decides a step's next draw.
+
+    Attributes
+    ----------
+    tune
+        Whether the step is tuning.
+    _memory
+        A pickle of the rest, so that PyMC can copy, compare and store it without knowing it.
+    """
+
+    tune: bool
+    _memory: bytes
 
 
 class PGRidgeBART(ChainAwareStep):
@@ -52,8 +68,8 @@ class PGRidgeBART(ChainAwareStep):
         Has no effect, and is accepted for programs that pass it.
     sweeps : int, optional
         The sweeps in each draw. One is `m` visits: to every tree, or to random branches. By
-        default from 1 to 10, by the rows and `m`, and fewer in tuning. More make the chains agree
-        better.
+        default they follow the rows, `m` and the size of the forest, and tuning has more of them
+        while the fit improves. More make the chains agree better.
     moves : {"all", "paper"} or list of str, default "all"
         "paper" runs only the paper's grow, prune and change. A list names the moves to run
         beside grow and prune, from "inherit", "change", "rule", "shift", "regrow", "nudge",
@@ -147,12 +163,12 @@ class PGRidgeBART(ChainAwareStep):
         self._see_run()
         if lengths is None and self._run:
             lengths = self._run.tune, self._run.draws
-        n_tune = lengths[0] if lengths else 0
         self._draws_left = lengths[1] if lengths else None
         self.tune, self._returned = True, b""
         self._reported: set[str] = set()
-        self._density.restart()
-        self._sampler = Sampler(State(self._density, WarmUp(n_tune)))
+        self._sampler = Sampler(
+            State(self._density, WarmUp(bool(self._run and self._run.has_given_nuts)))
+        )
 
     @property
     def _memory(self) -> bytes:
@@ -163,8 +179,8 @@ class PGRidgeBART(ChainAwareStep):
     @_memory.setter
     def _memory(self, saved: bytes) -> None:
         self._draws_left, reported, self._returned, memory = pickle.loads(saved)
-        self._reported, length = set(reported), self._sampler.state.warm_up.length
-        self._sampler = Sampler(State(self._density, WarmUp(length)))
+        self._reported, given = set(reported), self._sampler.state.warm_up.has_given_nuts
+        self._sampler = Sampler(State(self._density, WarmUp(given)))
         if memory:
             self._build(self._binding.read_forests(np.frombuffer(self._returned)))
             self._sampler.recall(memory)
@@ -183,6 +199,7 @@ class PGRidgeBART(ChainAwareStep):
         self._returned = b""  # Until the draw is whole, the caches stand for no forest.
         # Make up for a short tuning, with the other steps' variables where they are.
         while not self.tune and sampler.state.warm_up.age < LEAST_TUNING:
+            sampler.state.warm_up.has_given_nuts = False  # It has stopped learning.
             with orderly_interrupts():
                 sampler.draw(True, self.rng)
         with orderly_interrupts():
@@ -218,7 +235,11 @@ class PGRidgeBART(ChainAwareStep):
             for output, forest in enumerate(forests)
         ]
         joint, linked = self._density.joint, None
-        if joint and "weights" in self._moves and (joint.has_partners or len(chains) > 1):
+        if (
+            joint
+            and "weights" in self._moves
+            and (joint.variables or len(joint.forests) * len(chains) > 1)
+        ):
             linked = Linked(joint, (rows, positions, self._fills_transform))
         self._sampler.start_from(chains, linked, plan)
 

@@ -1,4 +1,4 @@
-"""How much work a draw does: smooth functions of the model's size.
+"""How much work a draw does: smooth functions of the model's size, and of what tuning has found.
 
 Nothing is timed, so a seed's draws do not depend on the machine's speed or load.
 """
@@ -9,14 +9,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from pymc_ridgebart.forest.description import Description
+from pymc_ridgebart.sampler.chain import Chain
 
 # For branches and for trees: the sweeps on no rows, and the rows at which they are halfway to one.
 _BRANCH_SWEEPS, _TREE_SWEEPS = (7.0, 3000), (7.0, 10_000)
 # Those hold for so many trees. Fewer trees are cheaper, and each is harder to replace.
 _USUAL_TREES, _MOST_SWEEPS = 50, 10.0
-_TUNING_SHARE = 1 / 3  # Burn-in takes far less work than chains need to agree.
+_USUAL_BRANCHES = 4  # For each tree. A larger forest's sweeps grow with the root of its size.
+# Tuning's work over a kept draw's: once the fit has settled, and while it improves fast.
+_SETTLED_EFFORT, _MOST_EFFORT = 1 / 3, 7.0
 # A candidate's cost grows with the rows times its group, so groups halve at about so many rows.
 _LEAST_GROUP, _LARGEST_GROUP, _GROUP_ROWS = 6, 100, 3000
+_SMALL_GROUP = 4
 _GLIDES_PER_SLOPE, _MOST_GLIDES = 0.1, 0.5  # Per sweep. One slope hardly needs them, and five do.
 _SPARSE_SLOPES = 3  # Few more than this are active in a ridge, however many columns Z has.
 _CHEAP_ROWS = 10_000  # With more distinct rows, the joint move outlasts a draw's sweeps.
@@ -36,7 +40,10 @@ class Plan:
     Attributes
     ----------
     sweeps, tuning_sweeps
-        In a kept draw, and in a tuning one. A sweep is `m` visits to a tree or a branch.
+        In a kept draw of a small forest, and in a tuning one once the fit has settled. A sweep is
+        `m` visits to a tree or a branch.
+    follows_forest
+        Whether `sweeps_for` gives more to a large forest, and to a fit that still improves.
     group_size
         About the most branches whose weights are integrated out together.
     glides_per_sweep
@@ -51,6 +58,7 @@ class Plan:
 
     sweeps: float
     tuning_sweeps: float
+    follows_forest: bool
     group_size: int
     glides_per_sweep: float
     joint_moves: float
@@ -77,13 +85,29 @@ class Plan:
         joint_moves = min(max(_CHEAP_ROWS / n_distinct, _FEWEST_JOINT_MOVES), _MOST_JOINT_MOVES)
         return cls(
             sweeps=sweeps or usual,
-            tuning_sweeps=sweeps or max(_TUNING_SHARE * usual, 1.0),
+            tuning_sweeps=sweeps or max(_SETTLED_EFFORT * usual, 1.0 - description.branches),
+            follows_forest=description.branches and not sweeps,
             group_size=round(group),
             glides_per_sweep=glides * min(_GLIDES_PER_SLOPE * slopes, _MOST_GLIDES),
             joint_moves=joint_moves,
             sheared_share=description.branches * min(joint_moves, 1.0) / 2,
             block_cost=n_rows / _LARGE_ROWS,
         )
+
+    def sweeps_for(self, chains: list[Chain], urgency: float | None) -> float:
+        """Return a draw's mean sweeps. In tuning, ``urgency`` is that of the `WarmUp`."""
+        sweeps = self.sweeps if urgency is None else self.tuning_sweeps
+        if not self.follows_forest:
+            return sweeps
+        size = max(chain.tuning / chain.n_trees for chain in chains) / _USUAL_BRANCHES
+        return sweeps * math.sqrt(max(size, 1)) * (_MOST_EFFORT / _SETTLED_EFFORT) ** (urgency or 0)
+
+    def group_for(self, n_branches: float) -> float:
+        """Return the size of the groups in a forest with about so many branches.
+
+        A small part of a forest seldom holds a branch's rivals, and is not worth its products.
+        """
+        return min(self.group_size, max(self.group_size**2 / n_branches, _SMALL_GROUP))
 
     def __str__(self) -> str:
         return "\n".join(f"{name}: {value:.3g}" for name, value in vars(self).items())

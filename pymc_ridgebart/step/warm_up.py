@@ -1,27 +1,18 @@
 """The one schedule of tuning, which all kernels read."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import pairwise
+from statistics import fmean
 
 EARLY = 50  # Draws in which a chain may still be on its way to the data.
 LEAST_TUNING = 2 * EARLY
 _FIRST_WINDOW = 10  # Before, a forest is too far from the data to say much.
+_FIRST_COMPARED = 16  # Until then, even the smallest fit is on its way.
 _WINDOW_GROWTH = 1.48  # So that no window starts just before a round number of draws.
-# PyMC's NUTS drops its first draws, and then keeps two estimates of its masses, the older of which
-# is in use. At every multiple of the window, the younger replaces it.
-_NUTS_DISCARDED, _NUTS_WINDOW = 50, 101
-# Its final step size is an average whose memory is this power of the draws so far.
-_NUTS_MEMORY, _MEMORIES_KEPT = 0.75, 2
-
-
-def first_draw_in_masses(length: int) -> int:
-    """Return the first draw, from 0, that enters NUTS's masses after so many tuning draws."""
-    return max(((length - 2) // _NUTS_WINDOW - 1) * _NUTS_WINDOW, _NUTS_DISCARDED) + 1
-
-
-def first_held_draw(length: int) -> int:
-    """Return the first of so many tuning draws that shapes NUTS's final masses or step size."""
-    return first_draw_in_masses(length - round(_MEMORIES_KEPT * length**_NUTS_MEMORY))
+# A window's gain in log density over its spread: at which it counts at all, and at which in full.
+_LEAST_GAIN, _FULL_GAIN = 1.0, 4.0
+_IDLE_GAIN = 1e-3  # In each row. It is a thousandth of the noise, which no prediction would show.
 
 
 @dataclass
@@ -30,17 +21,37 @@ class WarmUp:
 
     Attributes
     ----------
-    length
-        PyMC's tuning draws, or 0 if that is not known.
+    has_given_nuts
+        Whether the user's ``step=`` holds a Hamiltonian step, which learns masses from the draws.
     age
         The tuning draws so far, with the one under way.
     is_on
         Whether the draw under way tunes.
+    urgency
+        From 0 if the fit has settled, to 1 if it improves fast from window to window.
     """
 
-    length: int = 0
+    has_given_nuts: bool = False
     age: int = 0
     is_on: bool = True
+    urgency: float = 0.0
+    _window: list[float] = field(default_factory=list)
+    _last_mean: float = math.inf
+
+    def see(self, log_density: float, n_rows: int) -> None:
+        """Learn from the fit at which a tuning draw has ended."""
+        self._window += [log_density] * (self.age > _FIRST_COMPARED)
+        if not self.ends() or len(self._window) < 2:
+            return
+        # From neighbouring draws, since the window's own spread would count its trend.
+        spread = math.sqrt(fmean((b - a) * (b - a) for a, b in pairwise(self._window)) / 2)
+        mean = fmean(self._window)
+        gain = (mean - self._last_mean - _IDLE_GAIN * n_rows) / (spread or math.inf)
+        found = (
+            min((gain - _LEAST_GAIN) / (_FULL_GAIN - _LEAST_GAIN), 1) if gain > _LEAST_GAIN else 0
+        )
+        # Less work gains less, so one poor window must not end it all.
+        self.urgency, self._window, self._last_mean = (self.urgency + found) / 2, [], mean
 
     @property
     def is_early(self) -> bool:
@@ -49,11 +60,11 @@ class WarmUp:
 
     @property
     def holds_parameters(self) -> bool:
-        """Whether NUTS learns from this draw. It should fit the parameters given the forest.
+        """Whether that step learns from this draw. It should fit the parameters given the forest.
 
-        A draw that moved both together would show NUTS a wider spread than it can follow.
+        A draw that moved both together would show it a wider spread than it can follow.
         """
-        return self.is_on and first_held_draw(self.length) < self.age <= self.length
+        return self.has_given_nuts and self.is_on and self.age > EARLY
 
     def ends(self, windows: float = 1) -> bool:
         """Tell whether this draw ends a window, or a run or a part of them. Each is longer."""

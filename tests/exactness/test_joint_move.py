@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import partial
-from types import SimpleNamespace
 
 import numpy as np
 import pymc as pm
@@ -10,10 +9,10 @@ import pytest
 from distributed import Client, LocalCluster
 
 import pymc_ridgebart as pmr
-from pymc_ridgebart.step import draw
+from pymc_ridgebart.step import draw, nuts
 from pymc_ridgebart.step.adaptation import joint as adaptation
 from pymc_ridgebart.step.densities.joint import JointDensity
-from pymc_ridgebart.step.joint import interweave, probes
+from pymc_ridgebart.step.joint import leap, probes
 from pymc_ridgebart.step.joint.outputs import Subspace
 from pymc_ridgebart.step.kernels import sheared
 from pymc_ridgebart.step.kernels.joint import JointMove
@@ -100,12 +99,12 @@ def _assert_leaps(statistics, draws):
     assert statistics["accept_weights"].mean() > 0.3
 
 
-def _check(prior, build, draws, assert_ran=_assert_leaps, run=sample):
+def _check(prior, build, draws, assert_ran=_assert_leaps, run=sample, slices=True):
     with pm.Model() as model:
         reference = build(prior)
         free = [one for one in model.free_RVs if not one.name.endswith("_forest")]
         # Slices are cheaper than NUTS, and a step of the user's own must work too.
-        steps = [pm.Slice(free)] if free else None
+        steps = [pm.Slice(free)] if free and slices else None
         # Sweeps cost little beside the rest. Each draw still ends with the move under test.
         idata = run(draws=draws, tune=200, step=steps, pgridgebart={"sweeps": 8})
     assert_ran(idata.sample_stats, draws)
@@ -140,6 +139,16 @@ def _check(prior, build, draws, assert_ran=_assert_leaps, run=sample):
 )
 def test_posterior(prior, build):
     long_enough(partial(_check, prior, build), 2500)
+
+
+@pytest.mark.parametrize("build", [intercept, centred_effects, non_centred_effects])
+def test_posterior_with_nuts_in_some_draws(build, monkeypatch):
+    def assert_both_ran(statistics, draws):
+        _assert_leaps(statistics, draws)
+        assert 0.2 < (statistics["n_steps"] > 0).mean() < 0.8
+
+    monkeypatch.setattr(nuts, "_LEAST_SHARE", 0.3)
+    long_enough(partial(_check, "adaptive", build, assert_ran=assert_both_ran, slices=False), 2500)
 
 
 def test_posterior_on_a_dask_worker():
@@ -187,7 +196,7 @@ def test_parameters_that_stay_behind_are_caught(check_shear, monkeypatch):
 
 
 def _no_jacobian(monkeypatch):
-    monkeypatch.setattr(interweave, "np", SimpleNamespace(log=np.zeros_like))
+    monkeypatch.setattr(leap, "_log_jacobian", lambda *_: 0.0)
 
 
 def _half_the_prior(monkeypatch):

@@ -270,6 +270,7 @@ def test_next_to_no_noise_spoils_no_block(noise, n_rows, group_size, is_simple):
         fit.follow(fit.target)
     for _ in range(20):
         fit.advance(1)
+        fit.chain.learn(is_early=True)  # Or so large a forest would overfill every group.
         assert np.isfinite(fit.group.chances).all()
     np.testing.assert_allclose(fit.chain.values, fit.fresh_values(), atol=1e-6)
     assert np.std(fit.chain.values - fit.target) < 0.5 * np.std(fit.target)

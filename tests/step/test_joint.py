@@ -177,7 +177,7 @@ def _read_curvature(model):
     density = pmr.PGRidgeBART(model=model)._density.joint
     rng, point = np.random.default_rng(0), model.initial_point()
     point |= {one.name: rng.normal(size=point[one.name].shape) for one in density.variables}
-    position = density.read([rng.normal(size=(1, density.forests[0].n_rows))], point)
+    density, position = density.at([rng.normal(size=(1, density.forests[0].n_rows))], point)
     probes = Probes(density, position, np.zeros(0, int))
     return density, position, probes, probes.read(density, position, rng)
 
@@ -199,7 +199,9 @@ def test_momenta_have_the_covariance_that_their_energy_assumes():
         effects = pm.Normal("effect", shape=12)[GROUP] + pm.Normal("crossed", shape=10)[ROWS % 10]
         pm.Poisson("y", np.exp(_forest() + pm.Normal("a") + effects), observed=GROUP)
     _, position, probes, second = _read_curvature(model)
-    curvature = Curvature(positive_root(second, probes), [], np.arange(len(X), len(position)))
+    curvature = Curvature(
+        positive_root(second, probes), [], np.arange(len(X), len(position)), position
+    )
     rng, count = np.random.default_rng(0), 4000
     momenta = np.array([curvature.draw_momentum(rng) for _ in range(count)])
     whitening = np.linalg.cholesky(curvature.solve(np.eye(23)))

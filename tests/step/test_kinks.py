@@ -21,8 +21,9 @@ def _model(observe):
 
 def _finder(observe, **others):
     model = _model(observe)
-    density = pmr.PGRidgeBART(model=model)._density
-    density.condition(model.initial_point(random_seed=0) | others)
+    density = pmr.PGRidgeBART(model=model)._density.given(
+        model.initial_point(random_seed=0) | others
+    )
     return KinkFinder(density, np.zeros((1, len(Y))), 0, 0.0, 1.0), density
 
 
@@ -64,7 +65,7 @@ def test_imputed_responses_are_kinks_too():
 def test_kinks_follow_an_intercept():
     finder, density = _finder(lambda mu: pm.Laplace("y", mu + pm.Normal("a"), 0.5, observed=Y))
     kinks = finder.search()
-    density.condition({"a": np.array(0.25)})
+    finder = KinkFinder(density.given({"a": np.array(0.25)}), np.zeros((1, len(Y))), 0, 0.0, 1.0)
     _assert_kinks(finder.follow(kinks), Y - 0.25, 0, 2)
 
 

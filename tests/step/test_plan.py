@@ -1,6 +1,7 @@
 """The plan of a draw, and the adaptation, without any sampling."""
 
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pymc as pm
@@ -25,18 +26,47 @@ def _description(prior):
 def test_the_work_has_no_jump_at_any_number_of_rows(prior):
     description, rows = _description(prior), np.geomspace(1, 1e8, 4000)
     plans = [Plan.for_model(description, count, count, glides=True) for count in rows]
-    for name in vars(plans[0]):
+    for name in vars(plans[0]).keys() - {"follows_forest"}:
         values = np.array([getattr(plan, name) for plan in plans])
         rounding = name == "group_size"
         assert (abs(np.diff(values)) <= 0.02 * values[1:] + rounding).all(), name
-    assert all(1 <= plan.tuning_sweeps <= plan.sweeps <= 10 for plan in plans)
+    assert all(0 < plan.tuning_sweeps <= plan.sweeps and 1 <= plan.sweeps <= 10 for plan in plans)
+    assert prior == "adaptive" or all(plan.tuning_sweeps >= 1 for plan in plans)
     assert plans[-1].group_size == (6 if prior == "adaptive" else 1)
 
 
 def test_a_users_sweeps_hold_in_tuning_too_and_the_plan_can_be_printed():
     with normal_model(*small_table()):
         plan = pmr.PGRidgeBART(sweeps=30).plan
-    assert str(plan).startswith("sweeps: 30\ntuning_sweeps: 30\ngroup_size: 103\n")
+    assert str(plan).startswith("sweeps: 30\ntuning_sweeps: 30\n")
+    assert plan.sweeps_for([SimpleNamespace(tuning=900, n_trees=10)], 1.0) == 30
+
+
+def test_the_sweeps_follow_a_large_forest_and_a_fit_that_improves():
+    plan = Plan.for_model(_description("adaptive"), 14_000, 14_000)
+    small, large = ([SimpleNamespace(tuning=count, n_trees=50)] for count in (60, 1800))
+    assert plan.sweeps_for(small, None) == plan.sweeps
+    assert plan.sweeps_for(large, None) == pytest.approx(3 * plan.sweeps)
+    assert plan.sweeps_for(large, 0.0) == pytest.approx(plan.sweeps)
+    assert [plan.group_for(count) for count in (10, 48, 1800)] == [plan.group_size, 12, 4]
+    assert plan.sweeps_for(small, 1.0) > 5 * plan.sweeps
+
+
+def test_the_room_follows_what_the_columns_tell_of_y():
+    rng = np.random.default_rng(0)
+    x, noise = rng.random((8000, 2)), rng.normal(size=8000)
+    signal = np.sin(9 * x[:, 0]) + x[:, 1]
+
+    def room(y, **options):
+        with pm.Model() as model:
+            pmr.RidgeBART("mu", x, y=y, **options)
+        return model["mu_forest"].owner.op.prior.max_leaves
+
+    assert room(None) == room(noise) == room(np.full(8000, "text"), loc=0, scale=1) == 380
+    assert 380 < room(signal + 0.3 * noise) < room(signal + 0.03 * noise) <= 3100
+    with_gaps = np.where(np.arange(8000) % 50, signal + 0.3 * noise, np.nan)
+    assert room(with_gaps) == pytest.approx(room(signal + 0.3 * noise), rel=0.1)
+    assert room(signal, max_leaves=70) == 70
 
 
 def test_a_step_size_finds_its_target_and_keeps_its_bounds():

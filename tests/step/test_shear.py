@@ -27,8 +27,8 @@ def test_the_surrogate_is_the_same_from_anywhere_on_the_path(is_centred):
     assert (state.joint.centring is None) == is_centred
 
     def fitted():
-        path = sheared._Path(state.joint.shear, state.position(), state)
-        gaussian, strength = sheared._fit_surrogate(state, state.joint.shear, path)
+        path = sheared._Path(state.joint.shear, state)
+        gaussian, strength = sheared._fit_surrogate(state, path)
         return np.r_[*gaussian, strength]
 
     expected, start, fit = fitted(), state.point, state.fit.copy()

@@ -1,52 +1,39 @@
-"""The schedule of tuning, against PyMC's own."""
-
-import inspect
+"""The schedule of tuning."""
 
 import numpy as np
 import pymc as pm
 import pytest
-from pymc.step_methods.hmc.base_hmc import BaseHMC
-from pymc.step_methods.hmc.quadpotential import QuadPotentialDiagAdapt
 
 import pymc_ridgebart as pmr
-from pymc_ridgebart.step import warm_up
-from tests.support.fits import small_table
+from pymc_ridgebart.step.warm_up import EARLY, WarmUp
+from tests.support.fits import sample, small_table
 
 pytestmark = pytest.mark.pymc
 
 
-@pytest.mark.parametrize("length", [103, 150, 203, 204, 304, 305, 500, 1000, 2000])
-def test_which_draws_enter_the_masses_of_nuts(length):
-    """Each draw stands out in a coordinate of its own, whose mass tells whether it counts."""
-    potential = QuadPotentialDiagAdapt(length, np.zeros(length), np.full(length, 1e-9), 10)
-    for draw in np.eye(length):
-        potential.update(draw, None, tune=True)
-    counted = np.flatnonzero(potential.velocity(np.ones(length)) > 1e-6)
-    assert list(counted) == list(range(warm_up.first_draw_in_masses(length), length))
+def _urgency(trend, n_rows):
+    warm_up, rng = WarmUp(), np.random.default_rng(0)
+    for warm_up.age in range(1, 1001):
+        warm_up.see(trend(warm_up.age) + rng.normal(0, 10), n_rows)
+    return warm_up.urgency
 
 
-def test_the_memory_of_the_step_size_of_nuts():
-    assert inspect.signature(BaseHMC.__init__).parameters["k"].default == warm_up._NUTS_MEMORY
-    with pm.Model():
-        pm.Normal("a")
-        assert pm.NUTS().step_adapt._k == warm_up._NUTS_MEMORY
+def test_tuning_is_urgent_only_while_the_fit_gains_more_than_chance_and_enough_to_show():
+    assert _urgency(lambda age: 300 * np.log(age), 5000) > 0.95
+    assert _urgency(lambda age: 300 * np.log(min(age, 80)), 5000) < 0.05
+    assert _urgency(lambda age: 300 * np.log(age), 500_000) == 0
+    assert _urgency(lambda age: -np.inf, 5000) == 0
 
 
-def test_parameters_are_held_while_nuts_learns_and_only_then():
+@pytest.mark.parametrize("is_given", [True, False])
+def test_parameters_are_held_while_a_users_nuts_learns_and_only_then(is_given):
     x, z, y = small_table(40)
-    with pm.Model() as model:
-        pm.Normal("y", pm.Normal("a", 0, 5) + pmr.RidgeBART("mu", x, z, m=10), 0.3, observed=y)
-        step, point = pmr.PGRidgeBART(rng=1, sweeps=1), model.initial_point()
-    length, moved = 500, []
-    step.start_chain((length, 20))
-    for draw in range(length + 20):
-        if draw == length:
-            step.stop_tuning()
-        before, (point, _) = point["a"], step.step(point)
-        moved.append(point["a"] != before)
-    first = warm_up.first_held_draw(length)
-    assert warm_up.EARLY + 20 < first <= warm_up.first_draw_in_masses(length)
-    assert step._sampler.state.joint.shear is not None
-    assert not any(moved[first:length])
-    assert np.mean(moved[first - 20 : first]) > 0.5
-    assert np.mean(moved[length:]) > 0.5
+    with pm.Model():
+        a = pm.Normal("a", 0, 5)
+        pm.Normal("y", a + pmr.RidgeBART("mu", x, z, m=10), 0.3, observed=y)
+        options = {"step": pm.NUTS([a]) if is_given else None, "discard_tuned_samples": False}
+        idata = sample(20, tune=120, pgridgebart={"sweeps": 1}, **options)
+    in_tuning = idata.warmup_sample_stats["accept_weights"].notnull().values[0]
+    assert in_tuning[EARLY - 20 : EARLY].all()
+    assert in_tuning[EARLY:].mean() == (not is_given)
+    assert idata.sample_stats["accept_weights"].notnull().all()

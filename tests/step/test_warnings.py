@@ -8,6 +8,7 @@ import pytest
 import pymc_ridgebart as pmr
 from pymc_ridgebart.model import distribution
 from pymc_ridgebart.model.patches import call_stack
+from pymc_ridgebart.step import nuts
 from pymc_ridgebart.step.report.health import Health
 from tests.support.fits import normal_model, sample, small_table
 
@@ -51,7 +52,7 @@ def test_the_frame_of_sample_is_still_found(model):
         var_names=["mu_forest"],
         callback=lambda **_: runs.append(call_stack.current_run()),
     )
-    assert set(runs) == {call_stack.Run(3, 2, 1, ("mu_forest",), True, frozenset())}
+    assert set(runs) == {call_stack.Run(3, 2, 1, ("mu_forest",), True, frozenset(), False)}
     assert call_stack.current_run() is None
 
 
@@ -85,6 +86,7 @@ def test_a_sample_with_other_locals_is_passed_over():
 
 def test_sampling_needs_no_frames(monkeypatch, caplog):
     model = normal_model(*small_table(), max_leaves=12)
+    monkeypatch.setattr(nuts, "sampled_model", lambda: None)  # PyMC's own NUTS then serves.
     expected = sample(model=model).posterior["mu"]
     caplog.clear()
     monkeypatch.setattr(call_stack, "_frames", lambda: iter(()))

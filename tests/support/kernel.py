@@ -47,5 +47,5 @@ def integrate_effects(chain, target, weight, groups):
     own, strength = np.zeros((chain._work.precision.size, len(lower))), 2.5
     np.add.at(own, chain._positions, chain.scale * links / np.sqrt(strength))
     projection = new_projection(sparse.csr_array(own), sparse.csc_array(lower))
-    assert 0 < len(projection.dense_places) < len(lower), "one of the two layouts goes untested"
+    assert len(projection.dense) * len(projection.values), "one of the two layouts goes untested"
     return chain.projecting(projection, strength), root

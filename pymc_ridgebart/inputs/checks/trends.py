@@ -6,7 +6,7 @@ from scipy import stats
 
 from pymc_ridgebart.forest.description import Column, Description
 from pymc_ridgebart.inputs.checks.warning import warn
-from pymc_ridgebart.inputs.columns.values import to_floats
+from pymc_ridgebart.inputs.columns.values import as_numbers
 from pymc_ridgebart.inputs.tables.reading import Table
 
 _LEAST_CYCLES = 1.5  # With fewer, the cycle itself can take the trend's shape.
@@ -67,10 +67,7 @@ def check_trends(
     if not responses or not any(column.period for column in description.z.columns):
         return
     rows = np.random.default_rng(0).permutation(len(z))[:_MOST_ROWS]
-    try:
-        ys = [to_floats(table.columns[0], "number", "y")[rows] for table in responses]
-    except (TypeError, ValueError):  # With loc and scale, y need not be numbers.
-        return
+    ys = [y[rows] for y in as_numbers(responses)]
     in_z = list(zip(description.z.columns, z[rows].T, strict=True))
     columns = [*zip(description.x.columns, x[rows].T, strict=True), *in_z]
     for column, time in in_z:

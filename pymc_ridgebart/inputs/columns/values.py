@@ -7,6 +7,7 @@ import pandas as pd
 
 from pymc_ridgebart.forest.description import Schema
 from pymc_ridgebart.inputs.columns.labels import label_codes
+from pymc_ridgebart.inputs.tables.reading import Table
 
 _KINDS = {
     "number": ("integer", "floating", "mixed-integer-float", "decimal", "empty"),
@@ -121,3 +122,11 @@ def check_values(values: np.ndarray, schema: Schema, argument: str) -> None:
             f"{where_in(argument, schema.names[position])} has {values[row, position]} at row "
             f"{row} (counting from 0). {cure}"
         )
+
+
+def as_numbers(responses: list[Table]) -> list[np.ndarray]:
+    """Return each y as floats, or none of them. With loc and scale, y need not be numbers."""
+    try:
+        return [to_floats(table.columns[0], "number", "y") for table in responses]
+    except (TypeError, ValueError):
+        return []

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pymc_ridgebart.forest.description import Description
+from pymc_ridgebart.forest.rows import rule_values
 from pymc_ridgebart.inputs.checks.extent import Extent
 from pymc_ridgebart.inputs.checks.trends import check_trends
 from pymc_ridgebart.inputs.columns.encoding import (
@@ -17,6 +18,7 @@ from pymc_ridgebart.inputs.columns.encoding import (
     with_positions,
 )
 from pymc_ridgebart.inputs.columns.periods import with_periods
+from pymc_ridgebart.inputs.columns.values import as_numbers
 from pymc_ridgebart.inputs.specification.constraints import constraint_options
 from pymc_ridgebart.inputs.specification.prior_options import (
     choose_prior,
@@ -26,8 +28,8 @@ from pymc_ridgebart.inputs.specification.prior_options import (
 from pymc_ridgebart.inputs.specification.response import output_scaling
 from pymc_ridgebart.inputs.tables.naming import by_column, forest_aliases
 from pymc_ridgebart.inputs.tables.reading import Table, check_rows_agree
-from pymc_ridgebart.prior.branches.prior import BranchPrior
-from pymc_ridgebart.prior.columns import adapt_columns
+from pymc_ridgebart.prior.branches.prior import BranchPrior, default_max_branches
+from pymc_ridgebart.prior.columns import adapt_columns, information
 from pymc_ridgebart.prior.forest import ForestPrior
 from pymc_ridgebart.prior.trees.prior import TreePrior
 
@@ -103,7 +105,7 @@ def specify(
     adaptive, ridges = choose_prior(given.prior, given.sparse, constraints, **given.ridges)
     n_outputs, has_x = math.prod(outputs), tables[0].argument == "X"
     sizes = given.m, given.alpha, given.beta, given.max_leaves, len(tables[0]), n_outputs
-    m, alpha, beta, max_leaves = tree_options(*sizes, adaptive, bool(constraints))
+    m, alpha, beta, max_leaves = tree_options(*sizes, adaptive)
     check_rows_agree(*tables, *responses)
     locs, scales, link = output_scaling(
         responses, given.link, given.loc, given.scale, n_outputs, adaptive
@@ -138,6 +140,10 @@ def specify(
     x_for_rules = with_positions(x_schema, x)
     if adaptive:
         description = adapt_columns(description, x_for_rules, z)
+    if max_leaves is None:
+        columns = rule_values(description, x_for_rules, z)
+        nats = max((information(columns, y) for y in as_numbers(responses)), default=0.0)
+        max_leaves = default_max_branches(m, len(x), nats, bool(constraints))
     checked = prior_options(
         description,
         alpha=alpha,

@@ -13,7 +13,7 @@ from pymc_ridgebart.forest.storage import Packer
 from pymc_ridgebart.inputs import options
 from pymc_ridgebart.inputs.aliases import Prior
 from pymc_ridgebart.inputs.tables.naming import by_column, name_key, other_names
-from pymc_ridgebart.prior.branches.prior import USUAL_TREES, default_max_branches
+from pymc_ridgebart.prior.branches.prior import USUAL_TREES
 from pymc_ridgebart.prior.forest import PriorOptions
 from pymc_ridgebart.prior.trees.assembly import default_max_leaves, expected_leaves
 
@@ -91,9 +91,8 @@ def tree_options(
     n_rows: int,
     n_outputs: int,
     adaptive: bool,
-    is_constrained: bool,
-) -> tuple[int, float, float, int]:
-    """Return the first four, checked. It needs no more of the data than their shape."""
+) -> tuple[int, float, float, int | None]:
+    """Return the first four, checked. The default room for branches is left to the data."""
     n_trees = options.whole_number("m", m, 1, MOST_TREES)
     alpha = options.real_number("alpha", alpha, "from 0 to below 1", lambda value: 0 <= value < 1)
     beta = options.real_number("beta", beta, "of 0 or more", lambda value: value >= 0)
@@ -108,7 +107,7 @@ def tree_options(
             "Lower m, or pass fewer rows."
         )
     if max_leaves is None and adaptive:
-        return n_trees, alpha, beta, default_max_branches(n_trees, n_rows, is_constrained)
+        return n_trees, alpha, beta, None
     if max_leaves is None:
         max_leaves = default_max_leaves(n_trees, n_rows, alpha, beta)
     most = MAX_LEAVES * (max(n_trees, USUAL_TREES) if adaptive else n_trees)

@@ -6,6 +6,9 @@ from dataclasses import dataclass
 from types import FrameType
 from typing import Any
 
+from pymc.step_methods.hmc.base_hmc import BaseHMC
+
+OUR_PACKAGES = ("pymc.", "pymc_ridgebart.")  # Their steps hold no prior but the model's.
 _SAMPLE = ("pymc.sampling.mcmc", "sample")
 
 
@@ -17,6 +20,8 @@ class Run:
     ----------
     own_variables
         The names of the value variables that ``step=`` gives to a step of the user's own.
+    has_given_nuts
+        Whether it gives any to a Hamiltonian step.
     """
 
     draws: int
@@ -25,6 +30,7 @@ class Run:
     var_names: tuple[str, ...] | None
     in_memory: bool
     own_variables: frozenset[str]
+    has_given_nuts: bool
 
 
 def _frames() -> Iterator[FrameType]:
@@ -42,30 +48,40 @@ def called_from(modules: tuple[str, ...]) -> bool:
     return any(frame.f_globals.get("__name__", "").startswith(modules) for frame in _frames())
 
 
-def _own_variables(steps: Any) -> Iterator[str]:
-    """Yield the variables of steps that are neither PyMC's nor ours, and may hold another prior."""
+def _single_steps(steps: Any) -> Iterator[Any]:
     for step in steps:
-        if hasattr(step, "methods"):
-            yield from _own_variables(step.methods)
-        elif not type(step).__module__.startswith(("pymc.", "pymc_ridgebart.")):
-            yield from (variable.name for variable in step.vars)
+        yield from _single_steps(step.methods) if hasattr(step, "methods") else [step]
+
+
+def _sample_locals() -> dict[str, Any]:
+    """Return those of the running `pm.sample`, of which a spawned process has none."""
+    for frame in _frames():
+        if (frame.f_globals.get("__name__"), frame.f_code.co_name) == _SAMPLE:
+            return frame.f_locals
+    return {}
+
+
+def sampled_model() -> Any:
+    """Return the model of the `pm.sample` call under way, or None. A step is chosen without it."""
+    return _sample_locals().get("model")
 
 
 def current_run() -> Run | None:
     """Describe the `pm.sample` call under way, which PyMC has no hook to tell a step about.
 
-    It is None in a spawned process, and in any PyMC whose `sample` is no longer laid out as
-    expected.
+    It is None outside one, and in any PyMC whose `sample` is no longer laid out as expected.
     """
-    for frame in _frames():
-        if (frame.f_globals.get("__name__"), frame.f_code.co_name) == _SAMPLE:
-            try:
-                given = frame.f_locals
-                tune = 1000 if given["tune"] is None else int(given["tune"])
-                names = None if given["var_names"] is None else tuple(given["var_names"])
-                sizes = int(given["draws"]), tune, int(given["chains"])
-                own = frozenset(_own_variables(given.get("provided_steps", ())))
-                return Run(*sizes, names, given["trace"] is None, own)
-            except (KeyError, TypeError, ValueError):
-                return None
-    return None
+    given = _sample_locals()
+    try:
+        tune = 1000 if given["tune"] is None else int(given["tune"])
+        names = None if given["var_names"] is None else tuple(given["var_names"])
+        sizes = int(given["draws"]), tune, int(given["chains"])
+        steps = list(_single_steps(given.get("provided_steps", ())))
+        foreign = (step for step in steps if not type(step).__module__.startswith(OUR_PACKAGES))
+        own = frozenset(variable.name for step in foreign for variable in step.vars)
+        # PyMC adds the steps that it assigns to the same list.
+        given_nuts = (one for one in steps if not type(one).__module__.startswith(OUR_PACKAGES[1]))
+        has_given_nuts = any(isinstance(step, BaseHMC) for step in given_nuts)
+        return Run(*sizes, names, given["trace"] is None, own, has_given_nuts)
+    except (KeyError, TypeError, ValueError):
+        return None

@@ -23,6 +23,7 @@ from pymc_ridgebart.forest.rows import CHUNK_BLOCKS, HIGH, LOW
 from pymc_ridgebart.prior.forest import SILENT
 from pymc_ridgebart.sampler import team
 from pymc_ridgebart.sampler.branches.state import (
+    LEVEL_SLOT,
     MEASURE,
     MOMENTS,
     RETURN,
@@ -69,15 +70,21 @@ def _measure(work: Pass, slot: int, chunk: int, products: np.ndarray) -> None:
     """Add a chunk's products of one feature with the score, with the kept ones and with itself."""
     start, weighted, order = chunk * CHUNK_BLOCKS, work.scratch, work.order
     features, supports = work.features, work.supports
-    moment, blocks = no_sums(), supports[slot, chunk]
+    moment, square, mass, blocks = no_sums(), no_sums(), no_sums(), supports[slot, chunk]
     while blocks:
         block, blocks = next_block(blocks)
-        value = widen(load(features, (slot, start + block)))
-        store(weighted, block, value * widen(load(work.precision, start + block)))
+        value, precision = (
+            widen(load(features, (slot, start + block))),
+            widen(load(work.precision, start + block)),
+        )
+        store(weighted, block, value * precision)
         moment = moment + partial_products(value, load(work.score, start + block))
+        square = square + partial_products(value, value * precision)
+        mass = mass + partial_products(value, precision)
     products[MOMENTS] += total(moment)
-    for place in range(work.status[0].n_kept + 1):
-        other = order[place]
+    products[slot] += total(square)
+    products[LEVEL_SLOT] += total(mass) * (slot != LEVEL_SLOT)  # The level's feature is 1.
+    for other in order[work.status[0].first_free : work.status[0].n_kept]:
         product, blocks = no_sums(), supports[other, chunk] & supports[slot, chunk]
         while blocks:
             block, blocks = next_block(blocks)

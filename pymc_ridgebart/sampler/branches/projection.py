@@ -4,7 +4,7 @@ M is ``inv(L) C``, with C sparse and L a sparse triangle. Each feature f gets it
 and the product of two images is taken from that of their features.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -14,7 +14,6 @@ from pymc_ridgebart.compute.lanes import (
     LANES,
     aligned_zeros,
     load,
-    no_sums,
     partial_products,
     store,
     total,
@@ -23,7 +22,7 @@ from pymc_ridgebart.compute.lanes import (
 from pymc_ridgebart.forest.routing import next_block
 from pymc_ridgebart.forest.rows import CHUNK_BLOCKS
 
-_DENSE_SHARE = 1 / 8  # From this share of the rows on, vectors are faster than the pattern.
+_LEAST_DENSE = 6  # From so many of a block's rows on, a vector is faster than single entries.
 
 
 class Projection(NamedTuple):
@@ -31,19 +30,21 @@ class Projection(NamedTuple):
 
     Attributes
     ----------
-    dense, dense_places
-        (parameter, block, lane): the parts of C that most rows have, and those parameters' places.
-    starts, places, values
-        The rest of C, compressed by row.
+    dense_starts, dense_places, dense
+        C, compressed by block of rows: a vector for each parameter that many of those rows have.
+    starts, places, values, lanes
+        The rest of C, likewise, with each entry's lane.
     lower_starts, lower_places, lower_values
         L, compressed by column, with the inverse of the diagonal first in each.
     """
 
-    dense: np.ndarray
+    dense_starts: np.ndarray
     dense_places: np.ndarray
+    dense: np.ndarray
     starts: np.ndarray
     places: np.ndarray
     values: np.ndarray
+    lanes: np.ndarray
     lower_starts: np.ndarray
     lower_places: np.ndarray
     lower_values: np.ndarray
@@ -54,28 +55,38 @@ class Projection(NamedTuple):
         return len(self.lower_starts) - 1
 
 
-def _compressed(matrix: sparse.sparray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    matrix.sort_indices()
-    return matrix.indptr.astype(np.uint64), matrix.indices.astype(np.uint32), matrix.data.copy()
+def _compressed(blocks: Any, places: Any, n_blocks: int) -> tuple[np.ndarray, np.ndarray]:
+    starts = np.searchsorted(blocks, np.arange(n_blocks + 1))
+    return starts.astype(np.uint64), places.astype(np.uint32)
 
 
 def new_projection(links: sparse.csr_array, lower: sparse.csc_array) -> Projection:
     """Lay out C', as (distinct row, parameter), and L."""
-    n_rows, n_parameters = links.shape
-    is_dense = np.bincount(links.indices, minlength=n_parameters) > _DENSE_SHARE * n_rows
-    dense = aligned_zeros((int(is_dense.sum()), n_rows // LANES), np.float64)
-    dense[:] = links[:, is_dense].T.toarray().reshape(dense.shape)
-    rest = sparse.csr_array(links.multiply(~is_dense))
-    rest.eliminate_zeros()
-    starts, places, values = _compressed(lower)
-    values[starts[:-1]] **= -1
-    return Projection(dense, np.flatnonzero(is_dense), *_compressed(rest), starts, places, values)
+    found, n_blocks, n_parameters = links.tocoo(), links.shape[0] // LANES, max(links.shape[1], 1)
+    blocks, lanes = np.divmod(found.row.astype(np.int64), LANES)
+    pairs, pair, counts = np.unique(
+        blocks * n_parameters + found.col, return_inverse=True, return_counts=True
+    )
+    is_dense = counts >= _LEAST_DENSE
+    dense, rest = aligned_zeros((int(is_dense.sum()),), np.float64), ~is_dense[pair]
+    dense[(np.cumsum(is_dense) - 1)[pair[~rest]], lanes[~rest]] = found.data[~rest]
+    lower = lower.sorted_indices()
+    lower.data[lower.indptr[:-1]] **= -1
+    return Projection(
+        *_compressed(pairs[is_dense] // n_parameters, pairs[is_dense] % n_parameters, n_blocks),
+        dense,
+        *_compressed(blocks[rest], found.col[rest], n_blocks),
+        found.data[rest],
+        lanes[rest].astype(np.uint8),
+        lower.indptr.astype(np.uint64),
+        lower.indices.astype(np.uint32),
+        lower.data,
+    )
 
 
 def no_projection() -> Projection:
     """Return the one that takes nothing away."""
-    pattern = np.zeros(1, np.uint64), np.zeros(0, np.uint32), np.zeros(0)
-    return Projection(np.zeros((0, 0, LANES)), np.zeros(0, np.int64), *pattern, *pattern)
+    return new_projection(sparse.csr_array((0, 0)), sparse.csc_array((0, 0)))
 
 
 @inner
@@ -83,33 +94,19 @@ def project(
     projection: Projection, feature: np.ndarray, supports: np.ndarray, image: np.ndarray
 ) -> None:
     """Write the image of a feature, which is held in some blocks of each chunk."""
-    starts, places, values, dense = (
-        projection.starts,
-        projection.places,
-        projection.values,
-        projection.dense,
-    )
+    starts, places, values = projection.starts, projection.places, projection.values
     for place in range(len(image)):
         image[place] = 0.0
-    for chunk, support in enumerate(supports):
-        for term, place in enumerate(projection.dense_places):
-            product, blocks = no_sums(), support
-            while blocks:
-                block, blocks = next_block(blocks)
-                block += chunk * CHUNK_BLOCKS
-                own = widen(load(feature, block))
-                product = product + partial_products(own, load(dense, (term, block)))
-            image[place] += total(product)
-        blocks = support if len(values) else 0
+    for chunk, blocks in enumerate(supports):
         while blocks:
             block, blocks = next_block(blocks)
             block += chunk * CHUNK_BLOCKS
-            own, own_starts = feature[block], starts[block * LANES :]
-            for lane in range(LANES):
-                entry = own_starts[lane]
-                while entry < own_starts[lane + 1]:
-                    image[places[entry]] += values[entry] * own[lane]
-                    entry += np.uint64(1)
+            own, lanes = widen(load(feature, block)), feature[block]
+            for term in range(projection.dense_starts[block], projection.dense_starts[block + 1]):
+                product = partial_products(own, load(projection.dense, term))
+                image[projection.dense_places[term]] += total(product)
+            for entry in range(starts[block], starts[block + 1]):
+                image[places[entry]] += values[entry] * lanes[projection.lanes[entry]]
     starts, places, values = (
         projection.lower_starts,
         projection.lower_places,
@@ -131,12 +128,11 @@ def add_preimage(
     """Add a multiple of ``C' image`` to a (block, lane) score."""
     starts, places, values = projection.starts, projection.places, projection.values
     for block in range(len(score)):
-        for term, place in enumerate(projection.dense_places):
-            added = load(projection.dense, (term, block)) * (factor * image[place])
+        for term in range(projection.dense_starts[block], projection.dense_starts[block + 1]):
+            added = load(projection.dense, term) * (factor * image[projection.dense_places[term]])
             store(score, block, load(score, block) + added)
-        for lane in range(LANES):
-            for entry in range(starts[block * LANES + lane], starts[block * LANES + lane + 1]):
-                score[block, lane] += factor * values[entry] * image[places[entry]]
+        for entry in range(starts[block], starts[block + 1]):
+            score[block, projection.lanes[entry]] += factor * values[entry] * image[places[entry]]
 
 
 @inner

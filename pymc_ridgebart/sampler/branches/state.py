@@ -21,6 +21,7 @@ from pymc_ridgebart.sampler.team import count_segments, new_signals
 
 MOMENTS, LEVEL_SLOT = 0, 1  # Slot 0 is no branch's: its column holds the products with the score.
 SPARE_SLOTS = 4  # Those two, a candidate's, and one for working space.
+_SIBLING_SHARE, _MOST_KIN = 0.5, 32
 WITHDRAW, MEASURE, MEASURE_NEW, WEIGH_LABELS, RETURN = range(5)  # What a pass is to do.
 _STATUS_FIELDS = (
     "task",
@@ -30,6 +31,7 @@ _STATUS_FIELDS = (
     "first_free",  # those before this place are the level.
     "n_vectors",  # How many vectors of slots have been used.
     "n_others",  # The branches outside the group, with the level's row.
+    "n_kin",  # Those of them whose families births may take.
     "spare_slots",  # Of the stored vector.
     "is_spoiled",  # By rounding.
 )
@@ -124,6 +126,8 @@ class Group(NamedTuple):
         Whether a slot is taken.
     chances
         (slot, amplitude): in proportion to the posterior of a candidate's amplitude.
+    kin
+        (place, 2): some branches outside the group, and a hash of each one's family.
     shifts, orbit
         Working space for weights with signs: one vector by slot, and three.
     """
@@ -135,6 +139,7 @@ class Group(NamedTuple):
     shrinkages: np.ndarray
     in_use: np.ndarray
     chances: np.ndarray
+    kin: np.ndarray
     shifts: np.ndarray
     orbit: np.ndarray
     images: Images
@@ -147,8 +152,8 @@ class Memory(NamedTuple):
     ----------
     rule_lengths
         As in `Description`.
-    move_chances
-        By move: its chance among the changes that a visit tries.
+    move_chances, sibling_share
+        By move: its chance among the changes that a visit tries. And that of a sibling in a birth.
     branches, backup, sizes
         Room for the forest as the block leaves it, and as it was. For each, the number of
         branches, and the slots of the stored vector that they leave.
@@ -163,6 +168,7 @@ class Memory(NamedTuple):
     parts: Parts
     rule_lengths: np.ndarray
     move_chances: np.ndarray
+    sibling_share: float
     branches: np.ndarray
     backup: np.ndarray
     sizes: np.ndarray
@@ -218,6 +224,7 @@ def allocate(
         shrinkages=np.zeros(n_slots),
         in_use=np.zeros(n_slots, bool),
         chances=np.zeros((n_slots, len(prior.parts.amplitudes))),
+        kin=np.zeros((_MOST_KIN, 2), np.int64),
         shifts=np.zeros(n_slots),
         orbit=np.zeros((3, n_slots)),
         images=new_images(no_projection(), n_slots),
@@ -228,6 +235,7 @@ def allocate(
         parts=prior.parts,
         rule_lengths=description.rule_lengths,
         move_chances=move_chances,
+        sibling_share=_SIBLING_SHARE,
         branches=branches,
         backup=np.zeros_like(branches),
         sizes=np.array([[len(forest.nodes), prior.packer.spare_slots(forest.nodes)]] * 2),

@@ -19,6 +19,7 @@ from pymc_ridgebart.model.data import current_value
 from pymc_ridgebart.model.distribution import is_forest
 from pymc_ridgebart.step.checks.location import is_read_without_link
 from pymc_ridgebart.step.densities.fit import Density
+from pymc_ridgebart.step.densities.joint import Point
 from pymc_ridgebart.step.densities.row_peaks import LINK_RANGE, Probe
 
 _INVERSE_LINKS = {"log": np.exp, "logit": special.expit, "probit": special.ndtr}
@@ -35,14 +36,14 @@ _CURES = {
 }
 
 
-def check_link(binding: Binding, density: Density, point: dict[str, np.ndarray]) -> None:
+def check_link(binding: Binding, density: Density, point: Point) -> None:
     """Warn of a function on the wrong scale, and refuse raw observations under an exponential."""
     description, name = binding.prior.description, binding.name
     fit = np.repeat(np.array(description.loc, float)[:, None], binding.n_rows, axis=1)
     observations = list(_observations(binding)) if max(description.loc) > 0 else []
     may_lack_link = not is_read_without_link(binding)
     with np.errstate(all="ignore"):
-        density.condition(point)
+        density = density.given(point)
         if _has_idle_centre(density, fit, observations):
             _warn(name, description.loc[0], "only the differences of its outputs count", "classes")
             return
@@ -62,7 +63,7 @@ def check_link(binding: Binding, density: Density, point: dict[str, np.ndarray])
                 _warn(name, loc, "the likelihood reads it on another scale than that of y", link)
                 return
             level = _distant_level(probe, loc, scale)
-            if level is not None and not _others_may_explain(binding, density, point, probe, level):
+            if level is not None and not _others_may_explain(binding, point, probe, level):
                 _warn(name, loc, f"the data put it far from there, for scale={scale:.4g}")
                 return
 
@@ -163,27 +164,21 @@ def _distant_level(probe: Probe, loc: float, scale: float) -> float | None:
     return None
 
 
-def _others_may_explain(
-    binding: Binding, density: Density, point: dict[str, np.ndarray], probe: Probe, level: float
-) -> bool:
+def _others_may_explain(binding: Binding, point: Point, probe: Probe, level: float) -> bool:
     """Tell whether another variable can turn a row's score, as an intercept can but no noise."""
-    model, scores = binding.model, probe.scores(level)
-    try:
-        for variable in model.free_RVs:
-            name = model.rvs_to_values[variable].name
-            density.condition(point)
-            if not density.condition(point | {name: point[name] + 1}):
-                continue
-            if is_forest(variable) or point[name].dtype.kind != "f":
+    model, scores, density = binding.model, probe.scores(level), probe.density
+    for variable in model.free_RVs:
+        name = model.rvs_to_values[variable].name
+        if density.given(point | {name: point[name] + 1}) is density:
+            continue
+        if is_forest(variable) or point[name].dtype.kind != "f":
+            return True
+        for shift in _SHIFTS:
+            shifted = density.given(point | {name: point[name] + shift})
+            moved = Probe(shifted, probe.fit, probe.output).scores(level)
+            if moved is not None and scores is not None and _turned(scores, moved, shift):
                 return True
-            for shift in _SHIFTS:
-                density.condition(point | {name: point[name] + shift})
-                moved = probe.scores(level)
-                if moved is not None and scores is not None and _turned(scores, moved, shift):
-                    return True
-        return False
-    finally:
-        density.condition(point)
+    return False
 
 
 def _turned(before: np.ndarray, after: np.ndarray, shift: float) -> bool:

@@ -1,4 +1,4 @@
-"""A warning, before sampling, that the trace will not fit comfortably in memory."""
+"""Warnings, before sampling, that the trace will lack the trees or hardly fit in memory."""
 
 from pymc_ridgebart.inputs.checks.warning import warn
 from pymc_ridgebart.inputs.tables.naming import FOREST_SUFFIX
@@ -6,6 +6,17 @@ from pymc_ridgebart.model.binding import Binding
 from pymc_ridgebart.model.patches.call_stack import Run
 
 _LARGE_BYTES = 2e9
+
+
+def warn_of_dropped_trees(binding: Binding, run: Run) -> None:
+    """Warn if ``var_names`` leaves the forest out, and name the cure."""
+    forest = binding.model.values_to_rvs[binding.value].name
+    if run.var_names is not None and forest not in run.var_names:
+        warn(
+            f"var_names leaves out {forest!r}, so the trees of {binding.name!r} are dropped: "
+            "pmr.predict will not work, and pm.sample_posterior_predictive will draw them from "
+            f"the prior. Add {forest!r} to var_names."
+        )
 
 
 def _copies(name: str, run: Run) -> int:

@@ -1,5 +1,6 @@
 """All of a model's log density that depends on one forest, as a function of its fit."""
 
+import copy
 import math
 from collections.abc import Collection
 from typing import Any
@@ -10,15 +11,13 @@ from pytensor.graph.traversal import ancestors
 from pymc_ridgebart.model.binding import Binding
 from pymc_ridgebart.model.data import as_plain_tensor
 from pymc_ridgebart.model.ops import evaluations
+from pymc_ridgebart.model.vectorised import for_rows
 from pymc_ridgebart.step.densities.graphs import compile_density, in_terms_of_fits
-from pymc_ridgebart.step.densities.joint import joint_density
-from pymc_ridgebart.step.densities.softplus import with_fast_softplus
-
-_MANY_ROWS = 10_000  # From here on, a faster softplus repays its compilation.
+from pymc_ridgebart.step.densities.joint import Point, joint_density, values_in
 
 
 class Density:
-    """The true log density of a forest's fit, given the other variables.
+    """The true log density of a forest's fit, given the other variables. Nothing changes it.
 
     Fits are arrays of (output, row).
 
@@ -46,9 +45,10 @@ class Density:
         self._others = [variable for variable in model.value_vars if variable in needed]
         self._given: list[np.ndarray] | None = None
         self._stacked = len(binding.shape) == 2
-        total = with_fast_softplus(total) if binding.n_rows >= _MANY_ROWS else total
+        compile_kwargs = for_rows(binding.n_rows, compile_kwargs)
         self._value = compile_density(model, [fit, *self._others], [total], compile_kwargs)
         self.joint = joint_density(binding, terms, held, compile_kwargs)
+        self._no_changes: list[np.ndarray] = []
         self._joint_given: list[np.ndarray] = []
 
     @property
@@ -56,38 +56,25 @@ class Density:
         """Whether PyTensor can differentiate the density with respect to the fit."""
         return self.joint is not None
 
-    def condition(self, point: dict[str, np.ndarray]) -> bool:
-        """Take the other variables from a point. Return whether they have changed."""
-        given = [point[variable.name] for variable in self._others]
+    def given(self, point: Point) -> "Density":
+        """Return the density with the other variables at a point: this one, if they are there."""
+        values, joint = values_in(point, self._others), self.joint
         if self._given is not None and all(
-            new.tobytes() == old.tobytes() for new, old in zip(given, self._given, strict=True)
+            new.tobytes() == old.tobytes() for new, old in zip(values, self._given, strict=True)
         ):
-            return False
-        # Copies, because parallel chains overwrite their point in place.
-        self._given = [
-            np.array(new, variable.dtype) for new, variable in zip(given, self._others, strict=True)
-        ]
-        self._joint_given = self.joint.arguments(point) if self.joint else []
-        return True
-
-    def restart(self) -> None:
-        """Forget the other variables, and the size of the data."""
-        self._given = None
-        if self.joint:
-            self.joint.measure()
+            return self
+        result = copy.copy(self)
+        if joint and self._given is None:  # Between runs, `pm.set_data` may change the rows.
+            shapes = [(*other.shape[:-1], other.n_rows) for other in joint.forests[1:]]
+            result._no_changes = list(map(np.zeros, shapes))
+        result._given = values
+        result._joint_given = values_in(point, joint.variables + joint.held) if joint else []
+        return result
 
     def __call__(self, fit: np.ndarray) -> float:
         """Return the log density, or minus infinity wherever it is not finite."""
         value = float(self._value(fit if self._stacked else fit[0], *self._given or ())[0])
         return value if math.isfinite(value) else -math.inf
-
-    def with_gradient(self, fit: np.ndarray) -> tuple[float, np.ndarray]:
-        """Return the log density plus a constant, and the symbolic gradient for all outputs."""
-        assert self.joint is not None
-        value, gradient, *_ = self.joint.function(
-            fit if self._stacked else fit[0], *self._joint_given
-        )
-        return float(value), gradient.reshape(fit.shape)
 
     def gradient(
         self, fit: np.ndarray, output: int, spread: np.ndarray, share: float
@@ -96,10 +83,11 @@ class Density:
 
         Without a symbolic gradient, each row in turn is moved by this share of its spread.
         """
-        if self.has_gradient:
-            value, gradient = self.with_gradient(fit)
+        if self.joint:
+            own = fit if self._stacked else fit[0]
+            value, gradient, *_ = self.joint.function(own, *self._no_changes, *self._joint_given)
             # A copy: the gradient may be read-only, or a view of the fit.
-            return gradient[output].copy() if math.isfinite(value) else None
+            return gradient.reshape(fit.shape)[output].copy() if math.isfinite(value) else None
         centre, moved = self(fit), fit.copy()
         if not math.isfinite(centre):
             return None

@@ -1,7 +1,8 @@
 """The model's density as a function of a forest's fit and of all that can move with it."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,15 @@ from pymc_ridgebart.model.binding import Binding
 from pymc_ridgebart.model.data import as_plain_tensor
 from pymc_ridgebart.model.distribution import is_forest
 from pymc_ridgebart.model.ops import evaluations
+from pymc_ridgebart.model.patches.call_stack import OUR_PACKAGES
 from pymc_ridgebart.step.densities.graphs import compile_density, in_terms_of_fits
 
 Point = dict[str, np.ndarray]
+
+
+def values_in(point: Point, variables: list[Variable]) -> list[np.ndarray]:
+    """Return copies, because parallel chains overwrite their point in place."""
+    return [np.array(point[variable.name], variable.dtype) for variable in variables]
 
 
 def _linked(own: Variable, reads: list[set[Variable]]) -> set[Variable]:
@@ -31,7 +38,7 @@ def _linked(own: Variable, reads: list[set[Variable]]) -> set[Variable]:
 
 def _is_claimed(variable: Variable) -> bool:
     """Tell whether another package's step is made for a variable, and may hold its real prior."""
-    foreign = (step for step in STEP_METHODS if not step.__module__.startswith("pymc."))
+    foreign = (step for step in STEP_METHODS if not step.__module__.startswith(OUR_PACKAGES))
     return any(Competence.IDEAL in step._competence([variable], [True]) for step in foreign)
 
 
@@ -42,79 +49,57 @@ def _gradients(total: Variable, inputs: list[Variable]) -> list[Variable] | None
         return None
 
 
+@dataclass(frozen=True, eq=False)
 class JointDensity:
     """The log density and its gradient, at a *position*.
 
     A position is one vector: each forest's fit, the given forest's first, and then the continuous
     variables on their unconstrained scales. Variables that are discrete, that have no gradient or
-    that no chain of terms links to the forest are held still.
+    that no chain of terms links to the forest are held still, where `at` found them.
 
     Attributes
     ----------
-    forests, variables
-        The bindings of those forests, and the value variables that follow them.
-    leads
-        Whether the given forest is the first of them in the model.
-    held_values
-        Those of the variables that are held still, since the last `read`.
-    factors
-        What a position's coordinates have been multiplied by, if anything, since the last `read`.
+    forests, variables, held
+        The bindings of those forests, the value variables that follow them, and those held still.
     function
-        Takes the forest's fit and then `arguments`. Returns the log density and each gradient.
+        Takes the forest's fit, a change in each other fit, the variables and those that are held.
+        Returns the log density and each gradient.
+    parts, other_fits, held_values
+        From `at`: each part's place and shape in a position, and what the point held.
+    factors
+        What a position's coordinates have been multiplied by, if anything.
     """
 
-    def __init__(
-        self,
-        forests: list[Binding],
-        variables: list[Variable],
-        held: list[Variable],
-        function: Any,
-    ) -> None:
-        self.forests, self.variables, self._held, self.function = forests, variables, held, function
-        order = forests[0].model.value_vars
-        self.leads = min(forests, key=lambda binding: order.index(binding.value)) is forests[0]
-        self._fits: list[np.ndarray] = []
-        self.factors: np.ndarray | None = None
-        self.held_values: list[np.ndarray] = []
-        self._parts: list[tuple[slice, tuple[int, ...]]] = []
-        self.measure()
+    forests: list[Binding]
+    variables: list[Variable]
+    held: list[Variable]
+    function: Any
+    parts: Sequence[tuple[slice, tuple[int, ...]]] = ()
+    other_fits: Sequence[np.ndarray] = ()
+    held_values: Sequence[np.ndarray] = ()
+    factors: np.ndarray | None = None
 
     @property
-    def has_partners(self) -> bool:
-        """Whether there is anything for the forest to move with."""
-        return len(self.forests) + len(self.variables) > 1
+    def leads(self) -> bool:
+        """Whether the given forest is the first of the linked ones in the model."""
+        order = self.forests[0].model.value_vars
+        return min(self.forests, key=lambda binding: order.index(binding.value)) is self.forests[0]
 
-    def measure(self) -> None:
-        """Count the other forests' rows, which `pm.set_data` may have changed."""
-        self._no_changes = [
-            np.zeros((*other.shape[:-1], other.n_rows)) for other in self.forests[1:]
-        ]
-
-    def _values(self, variables: list[Variable], point: Point) -> list[np.ndarray]:
-        # Copies, because parallel chains overwrite their point in place.
-        return [np.array(point[variable.name], variable.dtype) for variable in variables]
-
-    def arguments(self, point: Point) -> list[np.ndarray]:
-        """Return the inputs of `function` that hold all but the forest's fit at a point."""
-        return self._no_changes + self._values([*self.variables, *self._held], point)
-
-    def read(self, fits: list[np.ndarray], point: Point) -> np.ndarray:
-        """Return the position of these (output, row) fits and a point, and hold the rest there."""
-        parts = [
-            fit.reshape(*binding.shape[:-1], -1)
-            for fit, binding in zip(fits, self.forests, strict=True)
-        ]
-        parts += [np.asarray(point[variable.name]) for variable in self.variables]
-        self._parts, start = [], 0
-        for part in parts:
-            self._parts.append((slice(start, start := start + part.size), part.shape))
-        self.factors = None
-        self._fits, self.held_values = parts[1 : len(fits)], self._values(self._held, point)
-        return np.concatenate(parts, axis=None, dtype=np.float64)
+    def at(self, fits: list[np.ndarray], point: Point) -> tuple["JointDensity", np.ndarray]:
+        """Return the density that holds the rest at a point, and its position with these fits."""
+        pairs = zip(fits, self.forests, strict=True)
+        values = [fit.reshape(*binding.shape[:-1], -1) for fit, binding in pairs]
+        values += values_in(point, self.variables)
+        parts, start = [], 0
+        for part in values:
+            parts.append((slice(start, start := start + part.size), part.shape))
+        given = values[1 : len(fits)], values_in(point, self.held)
+        density = replace(self, parts=parts, other_fits=given[0], held_values=given[1])
+        return density, np.concatenate(values, axis=None, dtype=np.float64)
 
     def split(self, position: np.ndarray) -> list[np.ndarray]:
         """Return views of a position's parts."""
-        return [position[part].reshape(shape) for part, shape in self._parts]
+        return [position[part].reshape(shape) for part, shape in self.parts]
 
     def as_point(self, position: np.ndarray) -> Point:
         """Return the variables of a position, as PyMC holds them."""
@@ -124,22 +109,16 @@ class JointDensity:
 
     def __call__(self, position: np.ndarray) -> tuple[float, np.ndarray]:
         """Return the log density and its gradient. The first is -inf wherever it is not finite."""
-        if self.factors is None:
-            return self.in_own_units(position)
-        value, gradient = self.in_own_units(position / self.factors)
-        return value, gradient / self.factors
-
-    def in_own_units(self, position: np.ndarray) -> tuple[float, np.ndarray]:
-        """Do the same, without regard to the `factors`."""
-        parts = self.split(position)
-        for number, fit in enumerate(self._fits, 1):
+        parts = self.split(position if self.factors is None else position / self.factors)
+        for number, fit in enumerate(self.other_fits, 1):
             parts[number] = parts[number] - fit
         try:
             value, *gradients = self.function(*parts, *self.held_values)
         except (ArithmeticError, ValueError):  # Linear algebra and users' Ops may refuse a point.
             return -math.inf, np.full(len(position), np.nan)
-        value = float(value)
-        return value if math.isfinite(value) else -math.inf, np.concatenate(gradients, axis=None)
+        gradient = np.concatenate(gradients, axis=None)
+        gradient = gradient if self.factors is None else gradient / self.factors
+        return float(value) if math.isfinite(value) else -math.inf, gradient
 
 
 def joint_density(

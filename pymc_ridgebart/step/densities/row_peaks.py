@@ -17,15 +17,15 @@ class Probe:
     """The density as a function of one output. The others stay as they are in ``fit``."""
 
     def __init__(self, density: Density, fit: np.ndarray, output: int) -> None:
-        self._density, self._fit, self._output = density, fit.copy(), output
+        self.density, self.fit, self.output = density, fit.copy(), output
 
     def gradient(self, values: np.ndarray | float) -> np.ndarray | None:
         """Return each row's gradient, or None where the density is not finite."""
-        self._fit[self._output] = values
-        unit = np.ones(self._fit.shape[1])
+        self.fit[self.output] = values
+        unit = np.ones(self.fit.shape[1])
         try:
             with np.errstate(all="ignore"):
-                return self._density.gradient(self._fit, self._output, unit, _DIFFERENCE_STEP)
+                return self.density.gradient(self.fit, self.output, unit, _DIFFERENCE_STEP)
         except _REFUSALS:
             return None
 
@@ -51,7 +51,7 @@ class Probe:
         These are the data on the function's own scale: under a Poisson, the logs of the rates.
         The result is None if the density ends on the way, as it never does under a link.
         """
-        values, last = np.zeros((2, self._fit.shape[1]))
+        values, last = np.zeros((2, self.fit.shape[1]))
         step, passed = np.full(len(values), 0.25), np.zeros(len(values), bool)
         for _ in range(_SEARCH_STEPS):
             if (scores := self.scores(values)) is None:

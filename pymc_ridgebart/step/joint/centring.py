@@ -5,6 +5,8 @@ spread, and no frozen masses can follow that. So the move holds such *scalers* s
 ``raw`` times a factor that depends on them alone. A fixed change of units is exact, whatever it is.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
@@ -57,11 +59,11 @@ class Centring:
         self, density: JointDensity, position: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the gradient, and the sum of squares of its changes when the fit is pushed."""
-        gradient, squares = density.in_own_units(position)[1], np.zeros(len(position))
+        gradient, squares = density(position)[1], np.zeros(len(position))
         for push in self._pushes:
             pushed = position.copy()
             pushed[: len(push)] += push
-            squares += (density.in_own_units(pushed)[1] - gradient) ** 2
+            squares += (density(pushed)[1] - gradient) ** 2
         return gradient, squares
 
     def _answers_at(self, density: JointDensity, position: np.ndarray) -> np.ndarray:
@@ -70,7 +72,7 @@ class Centring:
         # A draw asks several times at the same scalers.
         key = [values.tobytes() for values in (position[self.scalers], *density.held_values)]
         if key != self._last[0]:
-            self._last = key, self._answers(density, origin)[1]
+            self._last = key, self._answers(replace(density, factors=None), origin)[1]
         return self._last[1]
 
     def factors(self, density: JointDensity, position: np.ndarray) -> np.ndarray:

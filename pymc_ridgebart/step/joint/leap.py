@@ -5,18 +5,21 @@ which keep volume and are undone by the same steps with the momentum negated. Th
 the trees and on what tuning has frozen, and never on what moves. So accepting on the change in
 energy is exact, however poor the masses are. A weight with a sign bounces off zero, which keeps
 volume and can be reversed too.
+
+With much data in each group, NUTS moves the spread of non-centred effects only as fast as all of
+them can follow. In the centred coordinates they follow by themselves, so there the spreads take a
+random-walk step, as in the interweaving of Yu and Meng (2011). The factors are its Jacobian.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from pymc_ridgebart.forest.nodes import Forest
 from pymc_ridgebart.step.densities.joint import JointDensity
-from pymc_ridgebart.step.joint.curvature import Curvature
+from pymc_ridgebart.step.joint.centring import Centring
 from pymc_ridgebart.step.joint.masses import Masses
-from pymc_ridgebart.step.joint.outputs import Output, Subspace
 from pymc_ridgebart.step.judging import Info, judge
 
 _TURN, _MOST_STEPS = 1.7, 12  # A quarter turn, 1.57, would give an independent Gaussian draw.
@@ -25,20 +28,31 @@ _LONGEST, _RANGE = 1.2, 6.0
 _MOST_BOUNCES = 5  # In a step, for each weight that has a sign.
 
 
-@dataclass
-class JointState:
-    """The outputs that move, each one's forest, and a position that holds their fits.
+@dataclass(frozen=True)
+class Site:
+    """A position, with the density in whose units it is, and its value and gradient there."""
 
-    Kernels change both in place, and keep the log density and its gradient up to date.
-    """
-
-    outputs: list[Output]
-    forests: list[Forest]
-    position: np.ndarray
     density: JointDensity
-    curvature: Curvature
+    position: np.ndarray
     log_density: float
     gradient: np.ndarray
+
+
+def interweave(
+    rng: np.random.Generator, start: Site, centring: Centring, step: float
+) -> tuple[Site, Info]:
+    """Move all scalers by a random walk."""
+    position, before = start.position.copy(), start.density.factors
+    position[centring.scalers] += step * rng.standard_normal(len(centring.scalers))
+    after = centring.factors(start.density, position)
+    density = replace(start.density, factors=after)
+    end = Site(density, position, *density(position))
+    info = judge(rng, end.log_density - start.log_density + _log_jacobian(before, after))
+    return end if info.accepted else start, info
+
+
+def _log_jacobian(before: Any, after: np.ndarray) -> float:
+    return np.log(before / after).sum()
 
 
 def _drift(
@@ -58,17 +72,11 @@ def _drift(
     return None
 
 
-def leap(
-    rng: np.random.Generator,
-    state: JointState,
-    subspaces: list[Subspace],
-    masses: Masses,
-    step: float,
-) -> tuple[JointState, Info]:
-    """Move the weights and the parameters, by steps that turn a Gaussian by about `step`."""
-    curvature = state.curvature
+def leap(rng: np.random.Generator, start: Site, masses: Masses, step: float) -> tuple[Site, Info]:
+    """Move the parameters, and the weights in their forests, by turns of about `step` each."""
+    curvature, subspaces, density = masses.curvature, masses.subspaces, start.density
     if (whitening := masses.whitening) is None:
-        return state, Info(0.0, False)
+        return start, Info(0.0, False)
     parts, moved = list(zip(subspaces, masses.spans, strict=True)), curvature.coordinates
     step *= _LONGEST * _RANGE ** -(rng.random() ** 2)
     n_steps = min(math.ceil(_TURN / step), _MOST_STEPS)
@@ -84,19 +92,19 @@ def leap(
         kinetic = momentum @ momentum + own_momentum @ curvature.solve(own_momentum)
         return (kinetic + masses.precisions @ weights**2) / 2 - log_density
 
-    position, log_density, gradient = state.position.copy(), state.log_density, state.gradient
+    position, log_density, gradient = start.position.copy(), start.log_density, start.gradient
     before = energy(log_density)
     for done in range(n_steps + 1):
         if done:
             if (shift := _drift(weights, signs, momentum, whitening, drift)) is None:
-                return state, Info(0.0, False)
+                return start, Info(0.0, False)
             weights += shift
             position[moved] += drift * curvature.solve(own_momentum) - masses.shear @ shift
             for subspace, span in parts:
                 position[subspace.output.span] += subspace.change(shift[span])
-            log_density, gradient = state.density(position)
+            log_density, gradient = density(position)
             if log_density == -math.inf:
-                return state, Info(0.0, False)
+                return start, Info(0.0, False)
         force = np.concatenate(
             [subspace.force(gradient[subspace.output.span]) for subspace in subspaces]
         )
@@ -105,8 +113,8 @@ def leap(
         momentum += push * (whitening @ force)
         own_momentum += push * gradient[moved]
 
-    if (info := judge(rng, before - energy(log_density))).accepted:
-        for subspace, span in parts:
-            subspace.weights = weights[span]
-        state.position, state.log_density, state.gradient = position, log_density, gradient
-    return state, info
+    if not (info := judge(rng, before - energy(log_density))).accepted:
+        return start, info
+    for subspace, span in parts:
+        subspace.weights = weights[span]
+    return Site(density, position, log_density, gradient), info

@@ -36,21 +36,18 @@ class Linked:
         """Return the forest of each output of the other variables."""
         return [one for other in self.density.forests[1:] for one in _forests_in(point, other)]
 
-    def read(self, fit: np.ndarray, point: Point) -> np.ndarray:
-        """Return the position of a point at which the first forest has this fit."""
+    def read(self, fit: np.ndarray, point: Point) -> tuple[JointDensity, np.ndarray]:
+        """Return what the density's `at` does, where the first forest has this fit."""
         fits = [fit]
         for owner, binding in enumerate(self.density.forests[1:], 1):
             if self._fills_transform[owner]:
                 fits.append(point[binding.value.name][binding.prior.packer.length :])
             else:
                 fits.append(self._fit_of(owner, _forests_in(point, binding)))
-        return self.density.read(fits, point)
+        return self.density.at(fits, point)
 
-    def write(
-        self, point: Point, position: np.ndarray, forests: list[Forest], rng: np.random.Generator
-    ) -> Point:
-        """Return the point with a position's parameters, and with the other variables' forests."""
-        point = point | self.density.as_point(position)
+    def write(self, point: Point, forests: list[Forest], rng: np.random.Generator) -> Point:
+        """Return the point with the other variables' forests, given that of every output."""
         for owner, binding in enumerate(self.density.forests[1:], 1):
             pairs = zip(self.outputs, forests, strict=True)
             own = [forest for output, forest in pairs if output.owner == owner]

@@ -34,6 +34,7 @@ class Masses:
     """
 
     def __init__(self, curvature: Curvature, subspaces: list[Subspace]) -> None:
+        self.curvature, self.subspaces = curvature, subspaces
         sizes = [len(subspace.features) for subspace in subspaces]
         ends = np.cumsum(sizes)
         self.spans = [slice(end - size, end) for size, end in zip(sizes, ends, strict=True)]

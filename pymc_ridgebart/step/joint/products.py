@@ -17,10 +17,11 @@ def _gather(
     values: np.ndarray,
     result: np.ndarray,
 ) -> None:
-    for feature in range(len(features)):
-        source, target = features[feature], result[feature]
-        for place in range(len(values)):
-            target[columns[place]] += values[place] * source[rows[place]]
+    # With the features inside, neighbouring rows of one group do not wait for each other's sum.
+    for place in range(len(values)):
+        value, row, target = values[place], rows[place], result[columns[place]]
+        for feature in range(len(features)):
+            target[feature] += value * features[feature, row]
 
 
 def _dense_columns(found: sparse.coo_array) -> np.ndarray:
@@ -52,10 +53,10 @@ class Multiplier:
 
     def __call__(self, features: np.ndarray) -> np.ndarray:
         """Return the (feature, column) product, in float64."""
-        result = np.zeros((len(features), self._n_columns))
-        result[:, self._dense_columns] = features @ self._dense
+        result = np.zeros((self._n_columns, len(features)))
+        result[self._dense_columns] = (features @ self._dense).T
         _gather(features, *self._entries, result)
-        return result
+        return result.T
 
 
 def weighted_gram(features: np.ndarray, roots: np.ndarray) -> np.ndarray:

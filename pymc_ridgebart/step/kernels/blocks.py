@@ -3,6 +3,7 @@
 A chain's block is reversible for the surrogate's posterior, and `correction` makes it exact.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -32,12 +33,14 @@ class Blocks(Kernel):
             surrogate.examine(state.density, state.fit, chain)
         shift = 0.0
         if state.joint.has_shift:
-            shift = state.joint.shift(state.position()).reshape(state.fit.shape)[output]
+            shift = state.joint.shift(state.position()[1]).reshape(state.fit.shape)[output]
         expansion, version = self._expansions.expansion, state.versions[output]
         surrogate.follow(state.density, state.fit, chain, expansion, shift, version)
-        sweeps = max(state.sweeps - state.sheared_sweeps, 1)  # In case those fare badly.
-        most_sweeps = 1 if surrogate.has_kinks else sweeps  # The rows' precisions last one block.
-        visits = rng.random((sweeps, chain.n_trees)).argsort().ravel()
+        # Up to one stays plain, in case the sheared ones fare badly.
+        sweeps = max(state.sweeps - state.sheared_sweeps, min(state.sweeps, 1))
+        most_sweeps = 1 if surrogate.has_kinks else math.ceil(sweeps)  # Precisions last one block.
+        visits = rng.random((math.ceil(sweeps), chain.n_trees)).argsort().ravel()
+        visits = visits[: math.ceil(sweeps * chain.n_trees)]
         for block in self.size.cut(visits, most_sweeps):
             surrogate.draw(state.density, state.fit, chain, rng)
             infos.append(decide(rng, state, output, surrogate, chain.propose(block, rng)))

@@ -1,8 +1,7 @@
 """The joint move: the outer weights of all linked forests, together with the parameters.
 
 It interweaves the spreads of non-centred effects, and then takes Hamiltonian steps. Each is exact,
-as `joint/interweave.py` and `joint/leap.py` say. Of several linked forests, only the first one's
-step moves them together.
+as `joint/leap.py` says. Of several linked forests, only the first one's step moves them together.
 """
 
 import math
@@ -13,10 +12,9 @@ from threadpoolctl import ThreadpoolController
 
 from pymc_ridgebart.sampler.catalogue import OUT_OF_ROOM, WEIGHTS
 from pymc_ridgebart.sampler.step_size import StepSize
-from pymc_ridgebart.step.joint.interweave import interweave
-from pymc_ridgebart.step.joint.leap import JointState, leap
+from pymc_ridgebart.step.joint.leap import Site, interweave, leap
 from pymc_ridgebart.step.joint.masses import Masses
-from pymc_ridgebart.step.joint.outputs import Subspace, choose_subspaces
+from pymc_ridgebart.step.joint.outputs import choose_subspaces
 from pymc_ridgebart.step.kernels.state import Kernel, State
 from pymc_ridgebart.step.plan import rounded
 
@@ -48,45 +46,28 @@ class JointMove(Kernel):
             forests = [chain.forest() for chain in state.chains] + linked.other_forests(state.point)
             if reads:
                 kinks = state.surrogates[0].kinks if len(state.chains) == 1 else None
-                joint.read(linked, state.position(), forests, kinks, warm_up, rng)
+                joint.read(*state.position(), linked.outputs, forests, kinks, warm_up, rng)
             if not moves or joint.curvature is None:
                 return
-            position = state.position()
-            moved = JointState(
-                linked.outputs,
-                forests,
-                position,
-                linked.density,
-                joint.curvature,
-                *linked.density(position),
-            )
-            if moved.log_density == -math.inf:
+            density, position = state.position()
+            site, accepted = Site(density, position, *density(position)), 0
+            if site.log_density == -math.inf:
                 return
             # Nearly all the work of one move is in these, and they serve for the next as well.
-            subspaces = choose_subspaces(moved.outputs, moved.forests, rng)
-            masses = Masses(moved.curvature, subspaces)
-            accepted = sum(self._move(rng, state, moved, subspaces, masses) for _ in range(moves))
+            masses = Masses(joint.curvature, choose_subspaces(linked.outputs, forests, rng))
+            for _ in range(moves):
+                if joint.centring:
+                    site, info = interweave(rng, site, joint.centring, self._scaler_step.value)
+                    if warm_up.is_on:
+                        self._scaler_step.see(info.chance)
+                site, info = leap(rng, site, masses, self._step.value)
+                accepted += info.accepted
+                if warm_up.is_on:
+                    self._step.see(info.chance)
         if not is_trial:
             for chain, forest in zip(state.chains, forests, strict=False):
                 chain.reweigh(forest)
             state.chains[0].counts[WEIGHTS, :OUT_OF_ROOM] += moves, accepted
             state.read_fit()
-            state.move_to(linked.write(state.point, moved.position, forests, rng))
-
-    def _move(
-        self,
-        rng: np.random.Generator,
-        state: State,
-        moved: JointState,
-        subspaces: list[Subspace],
-        masses: Masses,
-    ) -> bool:
-        """Change copies of the forests and the position. Return whether the leap was accepted."""
-        if centring := state.joint.centring:
-            _, info = interweave(rng, moved, centring, self._scaler_step.value)
-            if state.warm_up.is_on:
-                self._scaler_step.see(info.chance)
-        _, info = leap(rng, moved, subspaces, masses, self._step.value)
-        if state.warm_up.is_on:
-            self._step.see(info.chance)
-        return info.accepted
+            point = state.point | site.density.as_point(site.position)
+            state.move_to(linked.write(point, forests, rng))

@@ -15,7 +15,7 @@ import numpy as np
 from pymc_ridgebart.sampler.branches.chain import BranchChain
 from pymc_ridgebart.step.adaptation.block_size import BlockSize
 from pymc_ridgebart.step.densities.fit import Density
-from pymc_ridgebart.step.joint.shear import Shear
+from pymc_ridgebart.step.joint.curvature import Curvature
 from pymc_ridgebart.step.kernels.correction import decide
 from pymc_ridgebart.step.kernels.state import Kernel, State
 from pymc_ridgebart.step.surrogates.secant import Gaussian
@@ -30,45 +30,40 @@ def can_shear(state: State) -> bool:
 
 
 class _Path:
-    """The positions that the shear reaches from one, and the true log density along them."""
+    """The positions that the shear reaches from the state's, and the true density along them."""
 
-    def __init__(self, shear: Shear, position: np.ndarray, state: State) -> None:
-        self._shear, self._start = shear, position
-        self.log_target = self.log_density(state.density, state.fit)
+    def __init__(self, shear: Curvature, state: State) -> None:
+        self.shear, (self.density, self._start) = shear, state.position()
+        self.log_target = self.density(self._start)[0]
 
     def at(self, values: np.ndarray) -> np.ndarray:
         """Return the position at which the forest has these values."""
         position, own = self._start.copy(), slice(len(values))
-        position[self._shear.coordinates] += self._shear.parameters(values - position[own])
+        position[self.shear.coordinates] += self.shear.shear(values - position[own])
         position[own] = values
         return position
 
-    def log_density(self, density: Density, fit: np.ndarray) -> float:
+    def log_density(self, _: Density, fit: np.ndarray) -> float:
         """Return the log density at a fit."""
-        assert density.joint is not None
-        return density.joint(self.at(fit[0]))[0]
+        return self.density(self.at(fit[0]))[0]
 
 
-def _fit_surrogate(state: State, shear: Shear, path: _Path) -> tuple[Gaussian, float] | None:
+def _fit_surrogate(state: State, path: _Path) -> tuple[Gaussian, float] | None:
     """Return the rows' Gaussian and the factor on the frozen curvature, if both are finite."""
-    expansion, density, own = (
-        state.surrogates[0].expansion,
-        state.density.joint,
-        slice(len(shear.weights)),
-    )
+    expansion, shear, own = state.surrogates[0].expansion, path.shear, slice(state.fit.size)
     assert expansion is not None
-    assert density is not None
     typical = path.at(expansion.centre)
     typical[shear.coordinates] = shear.origin
-    centre = expansion.centre + (state.joint.shift(typical) if state.joint.has_shift else 0.0)
-    above, below = path.at(centre), path.at(centre)
+    centre = expansion.centre + state.joint.shift(typical)
+    above = path.at(centre)
+    below = above.copy()
     above[own] += expansion.spread
     below[own] -= expansion.spread
-    (_, above), (_, below) = density(above), density(below)
+    (_, above), (_, below) = path.density(above), path.density(below)
     # One factor for all rows keeps the directions in which the parameters can make up for the fit.
     strength = np.sum((below - above)[own] / expansion.spread) / 2 / shear.weights.sum()
     gradient, offset = (above + below) / 2, strength * (centre - state.chains[0].loc)
-    slope = gradient[own] + shear.score(gradient[shear.coordinates], offset)
+    slope = gradient[own] + shear.sheared_score(gradient[shear.coordinates], offset)
     if not (0 < strength < math.inf and np.isfinite(slope).all()):
         return None
     return Gaussian(centre, slope, strength * shear.weights), strength
@@ -83,12 +78,12 @@ class ShearedBlocks(Kernel):
     def run(self, rng: np.random.Generator, state: State) -> None:
         """Run the blocks, and move the parameters to where they end."""
         chain, shear, self._spoiled = state.chains[0], state.joint.shear, 0
-        if shear is None or state.linked is None or not (sweeps := state.sheared_sweeps):
+        if shear is None or not (sweeps := state.sheared_sweeps):
             return
         assert isinstance(chain, BranchChain)
         with np.errstate(all="ignore"):
-            path = _Path(shear, state.position(), state)
-            if (found := _fit_surrogate(state, shear, path)) is None:
+            path = _Path(shear, state)
+            if (found := _fit_surrogate(state, path)) is None:
                 return
             state.surrogates[0].set_aside()
             chain.set_likelihood(*found[0])
@@ -99,7 +94,7 @@ class ShearedBlocks(Kernel):
                     if state.warm_up.is_on:
                         self.size.see(info.chance)
         state.touch()
-        state.move_to(state.point | state.linked.density.as_point(path.at(chain.values)))
+        state.move_to(state.point | path.density.as_point(path.at(chain.values)))
 
     def statistics(self) -> dict[str, Any]:
         """Return how many blocks rounding spoiled."""

@@ -8,7 +8,7 @@ import numpy as np
 from pymc_ridgebart.sampler.chain import Chain
 from pymc_ridgebart.step.adaptation.joint import JointTuner
 from pymc_ridgebart.step.densities.fit import Density
-from pymc_ridgebart.step.densities.joint import Point
+from pymc_ridgebart.step.densities.joint import JointDensity, Point
 from pymc_ridgebart.step.joint.linked import Linked
 from pymc_ridgebart.step.surrogates.surrogate import Surrogate
 from pymc_ridgebart.step.warm_up import WarmUp
@@ -29,7 +29,7 @@ class State:
     linked, joint
         What can move together with the forest, and what tuning has learned of that, if anything.
     sweeps, sheared_sweeps
-        Of each output in this draw, and how many of those are sheared.
+        Of each output in this draw, whole ones or a part of one, and how many are sheared.
     """
 
     def __init__(self, density: Density, warm_up: WarmUp) -> None:
@@ -39,7 +39,7 @@ class State:
         self.versions: list[int] = []
         self.linked: Linked | None = None
         self.joint, self.fit = JointTuner(), np.zeros((0, 0))
-        self.sweeps = self.sheared_sweeps = 0
+        self.sweeps, self.sheared_sweeps = 0.0, 0
 
     def touch(self, but: int | None = None) -> None:
         """Note a change, which is news to all outputs ``but`` the one that made it."""
@@ -47,8 +47,8 @@ class State:
 
     def move_to(self, point: Point) -> None:
         """Take the other variables from a point."""
-        self.point = point
-        if self.density.condition(point):
+        before, self.point, self.density = self.density, point, self.density.given(point)
+        if self.density is not before:
             self.touch()
 
     def read_fit(self) -> None:
@@ -56,10 +56,10 @@ class State:
         self.fit = np.stack([chain.values for chain in self.chains])
         self.touch()
 
-    def position(self) -> np.ndarray:
-        """Return the fits and the parameters as one vector, in the joint move's coordinates."""
+    def position(self) -> tuple[JointDensity, np.ndarray]:
+        """Return the joint density, and the chain's position in the joint move's coordinates."""
         assert self.linked is not None
-        return self.joint.centred(self.linked.density, self.linked.read(self.fit, self.point))
+        return self.joint.centred(*self.linked.read(self.fit, self.point))
 
 
 class Kernel(ABC):
