@@ -170,7 +170,7 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         for offset in range(0, LANES * array.dtype.bitwidth // 8, _CACHE_LINE):
             line = builder.gep(address, [_INDEX(offset)])
-            builder.call(function, [line, _INDEX(0), _INDEX(2), _INDEX(1)])
+            builder.call(function, [line, _INDEX(0), _INDEX(3), _INDEX(1)])
 
     return (types.none(array, index), generate) if array.layout == "C" else None
 

@@ -17,7 +17,7 @@ from pymc_ridgebart.compute.lanes import (
     widen,
 )
 from pymc_ridgebart.forest.branches import WEIGHT
-from pymc_ridgebart.forest.features import add_feature, write_feature
+from pymc_ridgebart.forest.features import add_feature, fetch_blocks, fetch_inputs, write_feature
 from pymc_ridgebart.forest.routing import next_block
 from pymc_ridgebart.forest.rows import CHUNK_BLOCKS, HIGH, LOW
 from pymc_ridgebart.prior.forest import SILENT
@@ -31,6 +31,10 @@ from pymc_ridgebart.sampler.branches.state import (
     WITHDRAW,
     Pass,
 )
+
+# So many fit in a last cache of 32 MB. Beyond, each loop would wait for memory, since the processor
+# cannot foresee which blocks it skips. Within, fetching ahead only costs time.
+_CACHED_CHUNKS = 400
 
 
 @inner
@@ -66,10 +70,14 @@ def _withdraw(work: Pass, chunk: int) -> None:
 
 
 @inline
-def _measure(work: Pass, slot: int, chunk: int, products: np.ndarray) -> None:
-    """Add a chunk's products of one feature with the score, with the kept ones and with itself."""
+def _measure(work: Pass, slot: int, chunk: int, ahead: int, products: np.ndarray) -> None:
+    """Add a chunk's products of one feature with the score, with the kept ones and with itself.
+
+    ``ahead`` are the blocks to fetch of the next chunk.
+    """
     start, weighted, order = chunk * CHUNK_BLOCKS, work.scratch, work.order
     features, supports = work.features, work.supports
+    fetch_blocks(work.score, start + CHUNK_BLOCKS, ahead)
     moment, square, mass, blocks = no_sums(), no_sums(), no_sums(), supports[slot, chunk]
     while blocks:
         block, blocks = next_block(blocks)
@@ -81,6 +89,8 @@ def _measure(work: Pass, slot: int, chunk: int, products: np.ndarray) -> None:
         moment = moment + partial_products(value, load(work.score, start + block))
         square = square + partial_products(value, value * precision)
         mass = mass + partial_products(value, precision)
+    fetch_blocks(work.precision, start + CHUNK_BLOCKS, ahead)
+    fetch_blocks(features[slot], start + CHUNK_BLOCKS, ahead)
     products[MOMENTS] += total(moment)
     products[slot] += total(square)
     products[LEVEL_SLOT] += total(mass) * (slot != LEVEL_SLOT)  # The level's feature is 1.
@@ -90,6 +100,8 @@ def _measure(work: Pass, slot: int, chunk: int, products: np.ndarray) -> None:
             block, blocks = next_block(blocks)
             value = widen(load(features, (other, start + block)))
             product = product + partial_products(value, load(weighted, block))
+        if ahead:
+            fetch_blocks(features[other], start + CHUNK_BLOCKS, ahead & supports[other, chunk + 1])
         products[other] += total(product)
 
 
@@ -133,12 +145,16 @@ def _run_segment(work: Pass, segment: int) -> None:
         elif task == RETURN:
             _add_members(work, 1.0, chunk, work.fit[chunk * CHUNK_BLOCKS :])
         else:
+            ahead = 0
+            if n_chunks > max(_CACHED_CHUNKS, chunk + 1):
+                following = (chunk + 1) * CHUNK_BLOCKS
+                ahead = fetch_inputs(work.members[slot], work.n_smooth, work.rows, following)
             if task != MEASURE:
                 _evaluate(work, slot, chunk)
             if task == WEIGH_LABELS:
                 _weigh_labels(work, slot, chunk, gains)
-            elif work.supports[slot, chunk]:
-                _measure(work, slot, chunk, products)
+            elif work.supports[slot, chunk] | ahead:
+                _measure(work, slot, chunk, ahead, products)
 
 
 @inline
