@@ -61,13 +61,13 @@ class Sampler:
         state, plan = self.state, self._plan
         state.warm_up.is_on = tune
         state.warm_up.age += tune
-        sweeps = plan.sweeps_for(state.chains, state.warm_up.urgency if tune else None)
+        sweeps = plan.sweeps_for(state.chains, state.warm_up)
         state.sweeps = rounded(sweeps, rng) if sweeps > 1 else sweeps
         state.sheared_sweeps = rounded(state.sweeps * plan.sheared_share * can_shear(state), rng)
         for chain in state.chains:
             chain.counts[:] = 0
             if isinstance(chain, BranchChain):
-                chain.group_size = plan.group_for(chain.tuning)
+                chain.group_size = plan.group_for(chain.tuning, state.warm_up.is_early)
         for kernel in self.kernels:
             kernel.run(rng, state)
         if tune and plan.follows_forest:

@@ -231,7 +231,7 @@ class PGRidgeBART(ChainAwareStep):
         plan = self._plan_for(positions)
         settings = rows, positions, self._moves, self.threads or free_cores()
         chains = [
-            new_chain(prior, output, forest, *settings, group_size=plan.group_size)
+            new_chain(prior, output, forest, *settings, group_size=plan.group_for(1, is_early=True))
             for output, forest in enumerate(forests)
         ]
         joint, linked = self._density.joint, None

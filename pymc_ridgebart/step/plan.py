@@ -10,6 +10,7 @@ import numpy as np
 
 from pymc_ridgebart.forest.description import Description
 from pymc_ridgebart.sampler.chain import Chain
+from pymc_ridgebart.step.warm_up import WarmUp
 
 # For branches and for trees: the sweeps on no rows, and the rows at which they are halfway to one.
 _BRANCH_SWEEPS, _TREE_SWEEPS = (7.0, 3000), (7.0, 10_000)
@@ -20,7 +21,8 @@ _USUAL_BRANCHES = 4  # For each tree. A larger forest's sweeps grow with the roo
 _SETTLED_EFFORT, _MOST_EFFORT = 1 / 3, 7.0
 # A candidate's cost grows with the rows times its group, so groups halve at about so many rows.
 _LEAST_GROUP, _LARGEST_GROUP, _GROUP_ROWS = 6, 100, 3000
-_SMALL_GROUP = 4
+# In small groups the first branches cannot give way, and on many rows hundreds more would patch them.
+_SMALL_GROUP, _EARLY_GROUP = 4, 32
 _GLIDES_PER_SLOPE, _MOST_GLIDES = 0.1, 0.5  # Per sweep. One slope hardly needs them, and five do.
 _SPARSE_SLOPES = 3  # Few more than this are active in a ridge, however many columns Z has.
 _CHEAP_ROWS = 10_000  # With more distinct rows, the joint move outlasts a draw's sweeps.
@@ -94,20 +96,23 @@ class Plan:
             block_cost=n_rows / _LARGE_ROWS,
         )
 
-    def sweeps_for(self, chains: list[Chain], urgency: float | None) -> float:
-        """Return a draw's mean sweeps. In tuning, ``urgency`` is that of the `WarmUp`."""
-        sweeps = self.sweeps if urgency is None else self.tuning_sweeps
+    def sweeps_for(self, chains: list[Chain], warm_up: WarmUp) -> float:
+        """Return a draw's mean sweeps."""
+        sweeps = self.tuning_sweeps if warm_up.is_on else self.sweeps
         if not self.follows_forest:
             return sweeps
+        if warm_up.is_on:
+            sweeps *= (_MOST_EFFORT / _SETTLED_EFFORT) ** warm_up.urgency
         size = max(chain.tuning / chain.n_trees for chain in chains) / _USUAL_BRANCHES
-        return sweeps * math.sqrt(max(size, 1)) * (_MOST_EFFORT / _SETTLED_EFFORT) ** (urgency or 0)
+        return max(sweeps * math.sqrt(max(size, 1)), warm_up.is_early)
 
-    def group_for(self, n_branches: float) -> float:
+    def group_for(self, n_branches: float, is_early: bool) -> float:
         """Return the size of the groups in a forest with about so many branches.
 
-        A small part of a forest seldom holds a branch's rivals, and is not worth its products.
+        Under half of a forest seldom holds a branch's rivals, and is less worth its products.
         """
-        return min(self.group_size, max(self.group_size**2 / n_branches, _SMALL_GROUP))
+        size = max(self.group_size, _EARLY_GROUP * is_early)
+        return min(size, max(2 * size**2 / n_branches, _SMALL_GROUP))
 
     def __str__(self) -> str:
         return "\n".join(f"{name}: {value:.3g}" for name, value in vars(self).items())

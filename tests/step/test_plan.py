@@ -39,17 +39,26 @@ def test_a_users_sweeps_hold_in_tuning_too_and_the_plan_can_be_printed():
     with normal_model(*small_table()):
         plan = pmr.PGRidgeBART(sweeps=30).plan
     assert str(plan).startswith("sweeps: 30\ntuning_sweeps: 30\n")
-    assert plan.sweeps_for([SimpleNamespace(tuning=900, n_trees=10)], 1.0) == 30
+    assert plan.sweeps_for([SimpleNamespace(tuning=900, n_trees=10)], WarmUp(urgency=1)) == 30
 
 
 def test_the_sweeps_follow_a_large_forest_and_a_fit_that_improves():
     plan = Plan.for_model(_description("adaptive"), 14_000, 14_000)
     small, large = ([SimpleNamespace(tuning=count, n_trees=50)] for count in (60, 1800))
-    assert plan.sweeps_for(small, None) == plan.sweeps
-    assert plan.sweeps_for(large, None) == pytest.approx(3 * plan.sweeps)
-    assert plan.sweeps_for(large, 0.0) == pytest.approx(plan.sweeps)
-    assert [plan.group_for(count) for count in (10, 48, 1800)] == [plan.group_size, 12, 4]
-    assert plan.sweeps_for(small, 1.0) > 5 * plan.sweeps
+    kept, settled, urgent = WarmUp(age=99, is_on=False), WarmUp(age=99), WarmUp(age=99, urgency=1)
+    assert plan.sweeps_for(small, kept) == plan.sweeps
+    assert plan.sweeps_for(large, kept) == pytest.approx(3 * plan.sweeps)
+    assert plan.sweeps_for(large, settled) == pytest.approx(plan.sweeps)
+    assert plan.sweeps_for(small, urgent) > 5 * plan.sweeps
+    assert [plan.group_for(count, False) for count in (10, 96, 1800)] == [plan.group_size, 12, 4]
+
+
+def test_even_the_largest_data_start_with_whole_sweeps_and_groups():
+    plan = Plan.for_model(_description("adaptive"), 10**6, 10**6)
+    chains = [SimpleNamespace(tuning=30, n_trees=50)]
+    assert plan.sweeps_for(chains, WarmUp(age=1)) == 1 > plan.sweeps_for(chains, WarmUp(age=99))
+    assert plan.group_for(30, True) == 32
+    assert plan.group_for(30, False) == 4
 
 
 def test_the_room_follows_what_the_columns_tell_of_y():

@@ -30,4 +30,5 @@ def table(options):
 def set_group_size(monkeypatch, size):
     """Make a step's groups hold about so many branches. On so few rows they would hold all."""
     monkeypatch.setattr(plan, "_LEAST_GROUP", size)
+    monkeypatch.setattr(plan, "_EARLY_GROUP", size)
     monkeypatch.setattr(plan, "_LARGEST_GROUP", 0)
