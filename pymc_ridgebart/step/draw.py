@@ -39,6 +39,8 @@ class Sampler:
             state.surrogates = [
                 Surrogate(output, len(one.values)) for output, one in enumerate(chains)
             ]
+            if all(isinstance(chain, BranchChain) and chain.is_blank for chain in chains):
+                state.warm_up.first_power = plan.first_power
             state.versions, self.kernels = [0] * len(chains), self._choose_kernels()
         for surrogate in state.surrogates:
             surrogate.set_aside()
@@ -61,6 +63,8 @@ class Sampler:
         state, plan = self.state, self._plan
         state.warm_up.is_on = tune
         state.warm_up.age += tune
+        if state.warm_up.is_early or state.density.power < 1:
+            state.move_to(state.point)
         sweeps = plan.sweeps_for(state.chains, state.warm_up)
         state.sweeps = rounded(sweeps, rng) if sweeps > 1 else sweeps
         state.sheared_sweeps = rounded(state.sweeps * plan.sheared_share * can_shear(state), rng)

@@ -19,11 +19,11 @@ from pymc_ridgebart.model.binding import Binding
 from pymc_ridgebart.model.distribution import is_forest
 from pymc_ridgebart.model.patches.call_stack import sampled_model
 from pymc_ridgebart.model.vectorised import for_rows
+from pymc_ridgebart.step.warm_up import WarmUp
 
-_MEMORY = 0.2  # Means of squares remember about this share of what they have seen.
-_FIRST_RUNS = 10  # In which NUTS may still be on its way to the data.
 # NUTS always runs if its squared jumps are so many times the others', and ever less below that.
 _NEEDED, _LEAST_SHARE = 10.0, 0.05
+_FIRST_RUNS = 20  # Until then it may be far from the data, where one step size adapts faster.
 _TUNING_RUNS = 40  # It runs in the first so many draws, and about as often in each e-fold more.
 _NO_STEPS = dict.fromkeys(
     ("depth", "tree_size", "index_in_trajectory", "energy_error", "max_energy_error"), 0
@@ -42,9 +42,6 @@ class _Masses(QuadPotentialDiag):
 
     _state_class = _MassesState
 
-    def update(self, sample: np.ndarray, grad: np.ndarray, tune: bool) -> None:
-        self.gradient = grad
-
     def place(self, variances: np.ndarray) -> None:
         self.v, self.s, self.inv_s = variances, variances**0.5, variances**-0.5
 
@@ -56,6 +53,7 @@ class _Masses(QuadPotentialDiag):
 class _StepState(BaseHMCState):
     share: float
     _age: int
+    _counts: np.ndarray
     _squares: np.ndarray
     _returned: np.ndarray
     _statistics: dict[str, Any]
@@ -65,38 +63,38 @@ class OccasionalNUTS(pm.NUTS):
     """NUTS, with masses that fit the parameters given the forest.
 
     PyMC would take them from the draws, whose spread the joint move widens. Here a variance is the
-    geometric mean of those that NUTS's own jumps and its gradients show.
+    size of NUTS's own jumps over that of the gradient's, which is exact for a Gaussian.
     """
 
     _state_class = _StepState
 
     def __init__(self, vars: Any, *, model: pm.Model, initial_point: Any, **options: Any) -> None:
-        size = sum(initial_point[variable.name].size for variable in vars)
+        sizes = [initial_point[variable.name].size for variable in vars]
         if options.get("scaling") is None and options.get("potential") is None:
-            options["potential"] = _Masses(np.ones(size), options.get("dtype"))
+            options["potential"] = _Masses(np.ones(sum(sizes)), options.get("dtype"))
         n_rows = max(Binding(model, one).n_rows for one in filter(is_forest, model.free_RVs))
         options["compile_kwargs"] = for_rows(n_rows, options.get("compile_kwargs") or {})
         super().__init__(vars, model=model, initial_point=initial_point, **options)
-        self._returned = np.zeros(size)
+        self._returned = np.zeros(sum(sizes))
+        self._owners = np.repeat(range(len(sizes)), sizes)
         self.reset()
 
     def reset(self, start: Any = None) -> None:
         """Forget the previous chain."""
         super().reset(start)
         self.share, self._age, self._statistics = 1.0, 0, dict[str, Any]()
-        self._squares = np.zeros((3, len(self._returned)))  # Others' jumps, own jumps, gradients.
+        # In the last window and this one, of the others' jumps, its own, and its gradient's.
+        self._counts, self._squares = np.zeros((2, 3, 1)), np.zeros((2, 3, len(self._returned)))
 
     def astep(self, start: Any) -> tuple[Any, list[dict[str, Any]]]:
         """Run NUTS, or make a trajectory of no steps, which still has an energy."""
         if self.tune:
             self._age += 1
-            self._see(0, (start.data - self._returned) * (self._age > 1), self._age)
+            self._see(0, (start.data - self._returned) * (self._age > 1))
         share = max(self.share, _TUNING_RUNS / self._age if self.tune else 0)
         if self.rng.random() < share:
             end, (self._statistics,) = super().astep(start)
             statistics = self._statistics
-            if self.tune:
-                self._learn(end.data - start.data, [size for *_, size, _ in start.point_map_info])
         else:
             end, state = start, self.integrator.compute_state(start, self.potential.random())
             found = {"energy": state.energy, "model_logp": state.model_logp}
@@ -104,25 +102,30 @@ class OccasionalNUTS(pm.NUTS):
         self._returned = end.data.copy()
         return end, [dict(statistics)]
 
-    def _see(self, kind: int, values: np.ndarray, count: int) -> None:
-        rate = 1 / (2 + _MEMORY * max(count - _FIRST_RUNS, 0))
-        self._squares[kind] += rate * (values**2 - self._squares[kind])
+    def _see(self, kind: int, values: np.ndarray) -> None:
+        self._counts[1, kind] += 1
+        self._squares[1, kind] += values**2
 
-    def _learn(self, jump: np.ndarray, sizes: list[int]) -> None:
-        self._see(1, jump, self.iter_count)
-        others, own, gradients = self._squares
-        with np.errstate(all="ignore"):
-            if isinstance(self.potential, _Masses):
-                self._see(2, self.potential.gradient, self.iter_count)
-                found = np.sqrt(own / 2 / gradients)  # A jump has twice the variance of a draw.
-                self.potential.place(
-                    np.where((found > 0) & (found < np.inf), found, self.potential.v)
-                )
-            # By variable, in each element's own units, since single elements are too noisy.
-            starts = np.cumsum([0, *sizes[:-1]])
-            ours = np.add.reduceat(own / (own + others), starts) / sizes
-            self.share = float(np.fmin((ours / (1 - ours) / _NEEDED) ** 2, 1).max())
-        self.share = max(self.share, _LEAST_SHARE)
+    def _hamiltonian_step(self, start: Any, *arguments: Any) -> Any:
+        result = super()._hamiltonian_step(start, *arguments)
+        if self.tune:
+            self._see(1, result.end.q.data - start.q.data)
+            self._see(2, result.end.q_grad - start.q_grad)
+            self._learn()
+        return result
+
+    @np.errstate(all="ignore")
+    def _learn(self) -> None:
+        others, own, gradients = self._squares.sum(0) / self._counts.sum(0)
+        if isinstance(self.potential, _Masses) and self.iter_count >= _FIRST_RUNS:
+            found = np.sqrt(own / gradients)
+            self.potential.place(np.where((found > 0) & (found < np.inf), found, self.potential.v))
+        # By variable, in each element's own units, since single elements are too noisy.
+        ours, theirs = (np.bincount(self._owners, one / (own + others)) for one in (own, others))
+        self.share = max(np.fmin((ours / theirs / _NEEDED) ** 2, 1).max(), _LEAST_SHARE)
+        if WarmUp(age=self.iter_count).ends():  # The way in from a far start must leave no trace.
+            for sums in (self._counts, self._squares):
+                sums[0], sums[1] = sums[1], 0
 
     @staticmethod
     def competence(var: Any, has_grad: bool) -> Competence:

@@ -21,8 +21,9 @@ _USUAL_BRANCHES = 4  # For each tree. A larger forest's sweeps grow with the roo
 _SETTLED_EFFORT, _MOST_EFFORT = 1 / 3, 7.0
 # A candidate's cost grows with the rows times its group, so groups halve at about so many rows.
 _LEAST_GROUP, _LARGEST_GROUP, _GROUP_ROWS = 6, 100, 3000
-# In small groups the first branches cannot give way, and on many rows hundreds more would patch them.
-_SMALL_GROUP, _EARLY_GROUP = 4, 32
+# On many rows, hundreds of branches would patch a poor first form, and keep it from giving way. So
+# early groups hold a whole forest, and the likelihood starts with the weight of few rows.
+_SMALL_GROUP, _EARLY_GROUP, _FIRST_ROWS = 4, 32, 1000
 _GLIDES_PER_SLOPE, _MOST_GLIDES = 0.1, 0.5  # Per sweep. One slope hardly needs them, and five do.
 _SPARSE_SLOPES = 3  # Few more than this are active in a ridge, however many columns Z has.
 _CHEAP_ROWS = 10_000  # With more distinct rows, the joint move outlasts a draw's sweeps.
@@ -56,6 +57,8 @@ class Plan:
         Of the sweeps, if those variables give way to branches. Each costs several plain ones.
     block_cost
         What one more block is taken to cost, in tree updates.
+    first_power
+        To which a forest of branches that starts blank raises the likelihood at first.
     """
 
     sweeps: float
@@ -66,6 +69,7 @@ class Plan:
     joint_moves: float
     sheared_share: float
     block_cost: float
+    first_power: float
 
     @classmethod
     def for_model(
@@ -94,6 +98,7 @@ class Plan:
             joint_moves=joint_moves,
             sheared_share=description.branches * min(joint_moves, 1.0) / 2,
             block_cost=n_rows / _LARGE_ROWS,
+            first_power=min(_FIRST_ROWS / n_rows, 1.0),
         )
 
     def sweeps_for(self, chains: list[Chain], warm_up: WarmUp) -> float:

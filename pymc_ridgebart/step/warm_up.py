@@ -27,6 +27,8 @@ class WarmUp:
         The tuning draws so far, with the one under way.
     is_on
         Whether the draw under way tunes.
+    first_power
+        To which the first draw raises the likelihood.
     urgency
         From 0 if the fit has settled, to 1 if it improves fast from window to window.
     """
@@ -34,13 +36,14 @@ class WarmUp:
     has_given_nuts: bool = False
     age: int = 0
     is_on: bool = True
+    first_power: float = 1.0
     urgency: float = 0.0
     _window: list[float] = field(default_factory=list)
     _last_mean: float = math.inf
 
     def see(self, log_density: float, n_rows: int) -> None:
         """Learn from the fit at which a tuning draw has ended."""
-        self._window += [log_density] * (self.age > _FIRST_COMPARED)
+        self._window += [log_density] * (self.age > _FIRST_COMPARED and self.power == 1)
         if not self.ends() or len(self._window) < 2:
             return
         # From neighbouring draws, since the window's own spread would count its trend.
@@ -57,6 +60,11 @@ class WarmUp:
     def is_early(self) -> bool:
         """Whether the chain may still be on its way to the data."""
         return self.age < EARLY
+
+    @property
+    def power(self) -> float:
+        """To which the blocks raise the likelihood. It rises to 1 in the early draws."""
+        return self.first_power ** max(1 - self.age / EARLY, 0)
 
     @property
     def holds_parameters(self) -> bool:

@@ -29,8 +29,9 @@ def command_line(description, parts, *, draws=1000, repeats=1, **more):
     further = {
         "figures": {"metavar": "DIR", "type": Path, "help": "where to save pictures"},
         "baseline": {"metavar": "DIR", "help": "a checkout of another commit to time"},
-        "peers": {"nargs": "+", "choices": ["bartz", "stochtree"]},
+        "peers": {"nargs": "*", "choices": ["bartz", "stochtree"]},
         "switches": {"nargs": "+", "choices": list(SWITCHES)},
+        "tables": {"nargs": "+"},
     }
     for option, default in more.items():
         parser.add_argument(f"--{option}", default=default, **further[option])

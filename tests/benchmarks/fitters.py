@@ -10,6 +10,8 @@ from collections.abc import Callable
 from unittest import mock
 
 import numpy as np
+import pandas as pd
+from problems.problem import random_split
 from scipy.special import softmax
 
 EARLY_DRAWS = 50  # Of tuning, in which a chain may still be far from the data.
@@ -50,6 +52,10 @@ def clock(function):
     return value, {"seconds": elapsed - compiling, "compile": compiling}
 
 
+def _named(statistics, part):
+    return [one for name, one in statistics.data_vars.items() if part in name]
+
+
 def _sample(draws, chains, seed, **options):
     """Run pm.sample. Everything before its first draw counts as compilation."""
     import pymc as pm
@@ -73,7 +79,7 @@ def _sample(draws, chains, seed, **options):
         # Without the first kept draw, which makes up for a short tuning.
         "seconds a draw": (times[-1] - times[-draws]) / (draws - 1),
     }
-    stalls = [one for name, one in idata.sample_stats.data_vars.items() if "stalled" in name]
+    stalls = _named(idata.sample_stats, "stalled")
     figures |= {"longest stall": max(int(one.max()) for one in stalls)} if stalls else {}
     posterior = {name: values.values for name, values in idata.posterior.data_vars.items()}
     functions = {name: posterior[name] for name in ("mu", "noise") if name in posterior}
@@ -114,13 +120,16 @@ def ridgebart(
         return pmr.RidgeBART(name, *inputs(problem.train), y, **options | more)
 
     importance = options.pop("importance", False)
-    with _ablated(ablation), pm.Model():
+    with _ablated(ablation), pm.Model() as model:
         models.observe(forest, problem, quantile)
-        kept = ["mu_forest"] if problem.binary else None
+        is_scored_in_place = problem.test is problem.train
+        kept = None if is_scored_in_place else [one.name for one in model.free_RVs]
         idata, fitted = _sample(draws, chains, seed, var_names=kept, pgridgebart=step or {})
     forests, statistics = idata.posterior["mu_forest"], idata.sample_stats
     fitted.figures |= {
         "kB a draw": forests.shape[-1] * 8 / 1000,
+        "branches": float(statistics["mean_leaves"].mean()) * options.get("m", 50),
+        "refused for room": float(sum(one.mean() for one in _named(statistics, "capacity"))),
         "leaves": float(statistics["mean_leaves"].mean()),
     }
     if importance:
@@ -257,3 +266,27 @@ def stochtree(problem, draws, chains, seed):
     options = {"num_gfr": 0, "num_burnin": draws, "num_mcmc": draws}
     general = {"random_seed": seed, "num_threads": 1}
     return Fitted(clock(lambda: model.sample(x, y, general_params=general, **options))[1], predict)
+
+
+def lightgbm(problem, draws, chains, seed):
+    """Find the number of trees on a fifth of the rows, at a rate of 0.05, and then fit them all."""
+    import lightgbm
+
+    def columns(table):
+        labels = problem.train[problem.x].select_dtypes(exclude="number")
+        kinds = {name: pd.CategoricalDtype(one.dropna().unique()) for name, one in labels.items()}
+        return table[problem.x].astype(kinds)
+
+    def rows(table):
+        return lightgbm.Dataset(columns(table), table["y"])
+
+    def fit():
+        first, held = map(rows, random_split(problem.train, seed, 1 / 5))
+        stop = lightgbm.early_stopping(50, verbose=False)
+        found = lightgbm.train(options, first, 20_000, [held], callbacks=[stop])
+        return lightgbm.train(options, rows(problem.train), found.best_iteration)
+
+    _check_one(chains)
+    options = {"learning_rate": 0.05, "num_threads": 1, "seed": seed, "verbosity": -1}
+    booster, figures = clock(fit)
+    return Fitted(figures, lambda table, every=1: booster.predict(columns(table))[None, None])

@@ -56,6 +56,7 @@ ACTS_ON = {
     "glide": ("Friedman, paper", "Poisson, paper"),
     "joint move": ("schools", "counts"),
     "sheared blocks": ("schools",),
+    "resting NUTS": ("schools", "counts", "contraception"),
     "moving expansion point": ("counts", "epilepsy", "contraception"),
 }
 

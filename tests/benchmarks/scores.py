@@ -87,7 +87,10 @@ def pool(results):
         found |= _score_slopes(np.concatenate([one["draws mu"] for one in arrays]), first["slope"])
     if "response" in first:
         found["rmse"] = rmse(found["mean"], first["response"])
-    if "watched response" in first and "draws sigma" in first:
+    is_paired = (
+        "draws sigma" in first and first["draws sigma"].shape[1] == first["draws mu"].shape[1]
+    )
+    if "watched response" in first and is_paired:
         found["held by 90% bands"] = _held(arrays, 0.9)
     if "oracle" in first:
         found["over the oracle's"] = found["rmse"] / rmse(first["oracle"], first["truth mu"])

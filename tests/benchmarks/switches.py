@@ -17,12 +17,6 @@ def _no_waves(work):
     return flat_branches(0, work.members.shape[1])
 
 
-def _chain_with_tiny_groups(*arguments, **options):
-    from pymc_ridgebart.sampler.branches.chain import BranchChain
-
-    return BranchChain(*arguments, **options | {"group_size": 2})
-
-
 def _without(*moves):
     from pymc_ridgebart.sampler.catalogue import OPTIONAL_MOVES
 
@@ -35,12 +29,17 @@ SWITCHES = {
     "planted waves": lambda: {SAMPLER + "branches.chain.likely_waves": _no_waves},
     "planted columns": lambda: {SAMPLER + "trees.chain.favour_correlated_columns": _nothing},
     "held start": lambda: {SAMPLER + "trees.chain._Tuning.holds_start": _NEVER_TRUE},
-    "groups": lambda: {SAMPLER + "choice.BranchChain": _chain_with_tiny_groups},
+    "groups": lambda: {STEP + "plan.Plan.group_for": lambda *_, **__: 2},
     "tuned block size": lambda: {STEP + "adaptation.block_size.BlockSize.value": lambda *_: 50},
     "sheared blocks": lambda: {STEP + "adaptation.joint._LEAST_OVERLAP": math.inf},
     "joint move": lambda: _without("weights"),
     "kinks": lambda: {STEP + "surrogates.kinks.KinkFinder.search": _nothing},
-    "moving expansion point": lambda: {STEP + "adaptation.joint.JointTuner._fit_shift": _nothing},
+    "moving expansion point": lambda: {STEP + "adaptation.joint.JointTuner.has_shift": _NEVER_TRUE},
+    "siblings": lambda: {SAMPLER + "branches.state._SIBLING_SHARE": 0.0},
+    "early groups": lambda: {STEP + "plan._EARLY_GROUP": 0},
+    "tempering": lambda: {STEP + "plan._FIRST_ROWS": math.inf},
+    "urgency": lambda: {STEP + "warm_up._IDLE_GAIN": math.inf},
+    "resting NUTS": lambda: {STEP + "nuts._LEAST_SHARE": 1.0},
 }
 
 

@@ -12,6 +12,7 @@ from switches import switched_off
 DONE = "The job is done."
 WATCHED_ROWS = 300  # For R-hat, where no truth is known.
 POOLED_DRAWS = 200  # Of each chain, for the log-loss.
+MOST_TEST_ROWS = 1000  # Beyond, the draws are thinned in proportion.
 TIMED_ROWS = 5000  # For the time of a prediction.
 SLOPE_STEP = 2e-4  # Of the range.
 _warmed_up = set()
@@ -38,7 +39,9 @@ def _binary(problem, fitted, draws, has_loss):
 
 def _functions(problem, fitted, has_truth):
     test, arrays = problem.test.reset_index(drop=True), {}
-    functions = fitted.functions if problem.test is problem.train else {"mu": fitted.predict(test)}
+    every = 1 if has_truth else max(len(test) // MOST_TEST_ROWS, 1)
+    is_in_place = problem.test is problem.train
+    functions = fitted.functions if is_in_place else {"mu": fitted.predict(test, every)}
     for name, values in functions.items():
         if has_truth:
             arrays[f"truth {name}"] = test["f" if name == "mu" else name].to_numpy()
@@ -116,6 +119,8 @@ def work(job, timed):
         arrays = _functions(problem, fitted, "f" in problem.test and "quantile" not in options)
     if fitted.sigma is not None:
         arrays["draws sigma"] = fitted.sigma[..., None]
+        part = max(job["draws"] // 20, 1)
+        figures["drift"] = float(fitted.sigma[:, -part:].mean() / fitted.sigma[:, :part].mean())
     if problem.known is not None:
         estimate = fitted.predict(problem.known).mean((0, 1))
         figures["rmse_known"] = scores.rmse(estimate, problem.known["f"])

@@ -9,6 +9,7 @@ from scipy import special
 
 import pymc_ridgebart as pmr
 from pymc_ridgebart.sampler.catalogue import OPTIONAL_MOVES
+from pymc_ridgebart.step import plan, warm_up
 from pymc_ridgebart.step.adaptation import joint as adaptation
 from tests.support.black_box import BlackBox
 from tests.support.branch_cases import BRANCH_MOVES, WHOLE
@@ -172,6 +173,19 @@ def test_signed_branches_under_a_projection():
 def test_adaptive_posterior(prior, likelihood, group_size, monkeypatch):
     set_group_size(monkeypatch, group_size)
     _check_posterior(prior, likelihood, "all", 3000, glides=False)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_posterior_under_the_plan_of_a_large_table(monkeypatch):
+    """A tempered start, an urgent tuning, and sweeps and groups that follow the forest."""
+    set_group_size(monkeypatch, 2)
+    monkeypatch.setattr(plan, "_FIRST_ROWS", 0.1)
+    monkeypatch.setattr(plan, "_USUAL_BRANCHES", 0.2)
+    monkeypatch.setattr(plan, "_SMALL_GROUP", 1)
+    monkeypatch.setattr(warm_up, "_IDLE_GAIN", -100.0)
+    statistics = _check_posterior("adaptive", "student", "all", 3000, glides=False)
+    assert statistics["sweeps"].min() > 10
+    assert np.ptp(statistics["sweeps"].values) <= 1  # All is frozen.
 
 
 @pytest.mark.parametrize(("group_size", "thins"), [(WHOLE, False), (3, True), (1, True)])

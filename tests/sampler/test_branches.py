@@ -268,7 +268,7 @@ def test_next_to_no_noise_spoils_no_block(noise, n_rows, group_size, is_simple):
     if is_simple:
         fit.target = fit.rows.z[:, 1].ravel()[:n_rows] + fit.rng.normal(0, fit.weight**-0.5)
         fit.follow(fit.target)
-    for _ in range(20):
+    for _ in range(20 if group_size == WHOLE else 200):
         fit.advance(1)
         fit.chain.learn(is_early=True)  # Or so large a forest would overfill every group.
         assert np.isfinite(fit.group.chances).all()

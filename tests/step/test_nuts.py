@@ -46,7 +46,7 @@ def test_it_rests_where_the_joint_move_serves_and_still_reports_on_every_draw():
     assert statistics["acceptance_rate"].notnull().all()
     energy = statistics["energy"].values
     assert abs(energy[ran].mean() - energy[~ran].mean()) < 4 * energy.std() / np.sqrt(ran.sum())
-    assert (np.diff(statistics["lp"]) != 0).all()
+    assert (np.diff(energy) != 0).all()
 
 
 @pytest.mark.parametrize(

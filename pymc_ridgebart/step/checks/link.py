@@ -8,8 +8,11 @@ truth is within it. So the density is also asked where each row would put the fu
 import contextlib
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
+from pytensor.graph.basic import Apply
+from pytensor.graph.traversal import ancestors, toposort
 from scipy import special
 
 from pymc_ridgebart.inputs.checks.warning import warn
@@ -17,7 +20,7 @@ from pymc_ridgebart.inputs.specification.response import read_response
 from pymc_ridgebart.model.binding import Binding
 from pymc_ridgebart.model.data import current_value
 from pymc_ridgebart.model.distribution import is_forest
-from pymc_ridgebart.step.checks.location import is_read_without_link
+from pymc_ridgebart.model.ops import evaluations
 from pymc_ridgebart.step.densities.fit import Density
 from pymc_ridgebart.step.densities.joint import Point
 from pymc_ridgebart.step.densities.row_peaks import LINK_RANGE, Probe
@@ -27,6 +30,9 @@ _CENTRE_TOLERANCE, _SCALE_TOLERANCE = 0.05, 1.5
 _FAR = 5  # In scales.
 _EXPLOSION = 1e8  # The growth of the gradient over one scale that only an exponential gives.
 _SHIFTS = [sign * 4.0**power for power in range(-1, 16) for sign in (1, -1)]
+# Parts of the names of operations that undo a link, and of distributions that may hold one.
+_LINK_OPERATIONS = {"exp", "exp2", "expm1", "sigmoid", "softplus", "tanh", "erf", "erfc", "erfcx"}
+_OPAQUE = ("softmax", "lognormal", "logitnormal", "custom", "opfromgraph", "scan")
 _CURES = {
     "log": "Pass link='log' to RidgeBART",
     "logit": "Pass link='logit' to RidgeBART, with y / trials for binomial counts",
@@ -41,7 +47,7 @@ def check_link(binding: Binding, density: Density, point: Point) -> None:
     description, name = binding.prior.description, binding.name
     fit = np.repeat(np.array(description.loc, float)[:, None], binding.n_rows, axis=1)
     observations = list(_observations(binding)) if max(description.loc) > 0 else []
-    may_lack_link = not is_read_without_link(binding)
+    may_lack_link = not _is_read_without_link(binding)
     with np.errstate(all="ignore"):
         density = density.given(point)
         if _has_idle_centre(density, fit, observations):
@@ -185,3 +191,36 @@ def _turned(before: np.ndarray, after: np.ndarray, shift: float) -> bool:
     # After a large shift of a variable on the log scale, a few rows turn by rounding alone.
     turned = before * after < 0
     return bool(turned.any() if abs(shift) < LINK_RANGE / 2 else turned.mean() > 0.5)
+
+
+def _names(op: Any) -> str:
+    inner = (getattr(op, name, None) for name in ("base_rv_op", "core_op"))
+    own = f"{type(op).__name__} {getattr(op, 'name', '')}".lower().replace("_", "")
+    return " ".join([own, *(_names(one) for one in inner if one is not None)])
+
+
+def _may_hold_link(node: Apply, reached: set[Any]) -> bool:
+    scalar = type(getattr(node.op, "scalar_op", None)).__name__.lower()
+    if scalar == "pow":
+        return node.inputs[1] in reached
+    is_ours = type(node.op).__module__.startswith(("pymc.", "pytensor."))
+    return scalar in _LINK_OPERATIONS or not is_ours or any(map(_names(node.op).count, _OPAQUE))
+
+
+def _is_read_without_link(binding: Binding) -> bool:
+    """Tell whether the function reaches observed variables alone, and through no inverse link.
+
+    The density's shape cannot show this: truncation or skew bends it as a link would.
+    """
+    model = binding.model
+    forest = model.values_to_rvs[binding.value]
+    if forest in ancestors(model.potentials):
+        return False
+    uses = evaluations(model.basic_RVs, forest)
+    reached = set(uses)
+    for node in toposort(model.basic_RVs, uses):
+        if not reached.isdisjoint(node.inputs):
+            if _may_hold_link(node, reached):
+                return False
+            reached.update(node.outputs)
+    return not reached.isdisjoint(model.observed_RVs)

@@ -26,6 +26,8 @@ class Density:
     joint
         The density of all that is linked to the forest, or None if it has no gradient. One compiled
         gradient serves both. The variables with the names ``held`` count as linked to nothing.
+    power
+        To which the density is raised. It is 1 but early in tuning.
     """
 
     def __init__(
@@ -44,7 +46,7 @@ class Density:
             )
         self._others = [variable for variable in model.value_vars if variable in needed]
         self._given: list[np.ndarray] | None = None
-        self._stacked = len(binding.shape) == 2
+        self._stacked, self.power = len(binding.shape) == 2, 1.0
         compile_kwargs = for_rows(binding.n_rows, compile_kwargs)
         self._value = compile_density(model, [fit, *self._others], [total], compile_kwargs)
         self.joint = joint_density(binding, terms, held, compile_kwargs)
@@ -56,25 +58,29 @@ class Density:
         """Whether PyTensor can differentiate the density with respect to the fit."""
         return self.joint is not None
 
-    def given(self, point: Point) -> "Density":
+    def given(self, point: Point, power: float = 1.0) -> "Density":
         """Return the density with the other variables at a point: this one, if they are there."""
         values, joint = values_in(point, self._others), self.joint
-        if self._given is not None and all(
-            new.tobytes() == old.tobytes() for new, old in zip(values, self._given, strict=True)
+        if (
+            self._given is not None
+            and power == self.power
+            and all(
+                new.tobytes() == old.tobytes() for new, old in zip(values, self._given, strict=True)
+            )
         ):
             return self
         result = copy.copy(self)
         if joint and self._given is None:  # Between runs, `pm.set_data` may change the rows.
             shapes = [(*other.shape[:-1], other.n_rows) for other in joint.forests[1:]]
             result._no_changes = list(map(np.zeros, shapes))
-        result._given = values
+        result._given, result.power = values, power
         result._joint_given = values_in(point, joint.variables + joint.held) if joint else []
         return result
 
     def __call__(self, fit: np.ndarray) -> float:
         """Return the log density, or minus infinity wherever it is not finite."""
         value = float(self._value(fit if self._stacked else fit[0], *self._given or ())[0])
-        return value if math.isfinite(value) else -math.inf
+        return self.power * value if math.isfinite(value) else -math.inf
 
     def gradient(
         self, fit: np.ndarray, output: int, spread: np.ndarray, share: float
@@ -86,8 +92,8 @@ class Density:
         if self.joint:
             own = fit if self._stacked else fit[0]
             value, gradient, *_ = self.joint.function(own, *self._no_changes, *self._joint_given)
-            # A copy: the gradient may be read-only, or a view of the fit.
-            return gradient.reshape(fit.shape)[output].copy() if math.isfinite(value) else None
+            is_finite = math.isfinite(value)
+            return self.power * gradient.reshape(fit.shape)[output] if is_finite else None
         centre, moved = self(fit), fit.copy()
         if not math.isfinite(centre):
             return None

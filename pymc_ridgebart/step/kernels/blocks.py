@@ -1,6 +1,6 @@
 """Blocks: a forest is updated under the surrogate, and the true density decides.
 
-A chain's block is reversible for the surrogate's posterior, and `correction` makes it exact.
+A chain's block is reversible for the surrogate's posterior, and `decide` makes it exact.
 """
 
 import math
@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from pymc_ridgebart.sampler.branches.chain import BranchChain
 from pymc_ridgebart.sampler.chain import Chain
 from pymc_ridgebart.step.adaptation.block_size import BlockSize
 from pymc_ridgebart.step.adaptation.expansion import ExpansionTuner
-from pymc_ridgebart.step.kernels.correction import decide
-from pymc_ridgebart.step.kernels.state import Kernel, State
+from pymc_ridgebart.step.kernels.state import Kernel, State, decide
 from pymc_ridgebart.step.report.health import Health
 from pymc_ridgebart.step.warm_up import EARLY
 
@@ -51,6 +51,8 @@ class Blocks(Kernel):
             if self._expansions.see(chain.values - surrogate.reference, acceptance, warm_up):
                 # An expansion point that follows says little of one that stays.
                 self.size.restart(forgets=warm_up.age == EARLY)
+            if warm_up.age == EARLY and warm_up.first_power < 1 and isinstance(chain, BranchChain):
+                chain.plant_waves()  # Again, since a faint one does not outlast the tempering.
             chain.learn(warm_up.is_early)
         else:
             self.health.record(acceptance, chain.n_out_of_room)

@@ -9,8 +9,7 @@ import numpy as np
 from pymc_ridgebart.sampler.catalogue import GLIDE, OUT_OF_ROOM
 from pymc_ridgebart.sampler.step_size import StepSize
 from pymc_ridgebart.sampler.trees.chain import TreeChain
-from pymc_ridgebart.step.kernels.correction import decide
-from pymc_ridgebart.step.kernels.state import Kernel, State
+from pymc_ridgebart.step.kernels.state import Kernel, State, decide
 from pymc_ridgebart.step.plan import rounded
 
 

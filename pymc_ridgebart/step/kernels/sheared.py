@@ -16,8 +16,7 @@ from pymc_ridgebart.sampler.branches.chain import BranchChain
 from pymc_ridgebart.step.adaptation.block_size import BlockSize
 from pymc_ridgebart.step.densities.fit import Density
 from pymc_ridgebart.step.joint.curvature import Curvature
-from pymc_ridgebart.step.kernels.correction import decide
-from pymc_ridgebart.step.kernels.state import Kernel, State
+from pymc_ridgebart.step.kernels.state import Kernel, State, decide
 from pymc_ridgebart.step.surrogates.secant import Gaussian
 
 _LEAST_SWEEP = 0.25  # Of a block. A frozen curvature that fits badly is not cured by smaller ones.

@@ -1,7 +1,8 @@
-"""The one state that the kernels of a draw work on, and what a kernel is."""
+"""The one state that the kernels of a draw work on, what a kernel is, and how it decides."""
 
+import math
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from pymc_ridgebart.step.adaptation.joint import JointTuner
 from pymc_ridgebart.step.densities.fit import Density
 from pymc_ridgebart.step.densities.joint import JointDensity, Point
 from pymc_ridgebart.step.joint.linked import Linked
+from pymc_ridgebart.step.judging import Info, judge
 from pymc_ridgebart.step.surrogates.surrogate import Surrogate
 from pymc_ridgebart.step.warm_up import WarmUp
 
@@ -47,7 +49,8 @@ class State:
 
     def move_to(self, point: Point) -> None:
         """Take the other variables from a point."""
-        before, self.point, self.density = self.density, point, self.density.given(point)
+        before, self.point = self.density, point
+        self.density = before.given(point, self.warm_up.power)
         if self.density is not before:
             self.touch()
 
@@ -72,3 +75,38 @@ class Kernel(ABC):
     def statistics(self) -> dict[str, Any]:
         """Return what the last draw adds to the sampler's statistics, beside its moves' counts."""
         return {}
+
+
+class Target(Protocol):
+    """The true log density of one output's fit, and its value where the chain stands."""
+
+    log_target: float
+
+    def log_density(self, density: Density, fit: np.ndarray) -> float:
+        """Return it at the fit of all outputs."""
+
+
+def decide(
+    rng: np.random.Generator,
+    state: State,
+    output: int,
+    target: Target,
+    proposal: tuple[np.ndarray, float],
+) -> Info:
+    """Accept or undo a chain's proposal: its values, and what their log density must gain.
+
+    A move that is reversible for the surrogate's posterior, and is accepted on the ratio of the
+    true density to the surrogate, is reversible for the true posterior. Auxiliary variables are
+    drawn before the move, given the fit, and their density counts in that ratio.
+    """
+    chain, (state.fit[output], cost) = state.chains[output], proposal
+    log_target = target.log_density(state.density, state.fit)
+    info = judge(rng, log_target - target.log_target - cost if math.isfinite(cost) else -math.inf)
+    if info.accepted:
+        chain.accept()
+        target.log_target = log_target
+        state.touch(but=output)
+    else:
+        chain.reject()
+        state.fit[output] = chain.values
+    return info._replace(spoiled=math.isnan(cost))

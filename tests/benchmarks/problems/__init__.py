@@ -29,6 +29,7 @@ LOADERS = {
     "weak": columns.weak,
     "noiseless": columns.noiseless,
     "tables": tables.tables,
+    "large tables": tables.large_tables,
     "hawks": responses.hawks,
     "bmi": responses.bmi,
     "jumps": jumps.jumps,
