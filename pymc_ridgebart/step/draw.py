@@ -14,7 +14,7 @@ from pymc_ridgebart.step.kernels.glide import Glides
 from pymc_ridgebart.step.kernels.joint import JointMove
 from pymc_ridgebart.step.kernels.sheared import ShearedBlocks, can_shear
 from pymc_ridgebart.step.kernels.state import Kernel, State
-from pymc_ridgebart.step.plan import Plan, rounded
+from pymc_ridgebart.step.plan import FEWEST_JOINT_MOVES, Plan, rounded
 from pymc_ridgebart.step.report.statistics import summarise
 from pymc_ridgebart.step.surrogates.surrogate import Surrogate
 
@@ -67,7 +67,8 @@ class Sampler:
             state.move_to(state.point)
         sweeps = plan.sweeps_for(state.chains, state.warm_up)
         state.sweeps = rounded(sweeps, rng) if sweeps > 1 else sweeps
-        state.sheared_sweeps = rounded(state.sweeps * plan.sheared_share * can_shear(state), rng)
+        share = min(plan.sheared_share, FEWEST_JOINT_MOVES / 2) if tune else plan.sheared_share
+        state.sheared_sweeps = rounded(state.sweeps * share * can_shear(state), rng)
         for chain in state.chains:
             chain.counts[:] = 0
             if isinstance(chain, BranchChain):
@@ -90,7 +91,7 @@ class Sampler:
 
     def statistics(self, forests: list[Forest]) -> dict[str, Any]:
         """Return those of the last draw, which ended at these forests."""
-        reports = [kernel.statistics() for kernel in self.kernels]
+        reports = [kernel.statistics for kernel in self.kernels]
         return summarise(self.state.chains, forests, reports) | {
             "sweeps": math.ceil(self.state.sweeps)
         }

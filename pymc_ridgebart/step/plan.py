@@ -27,7 +27,7 @@ _SMALL_GROUP, _EARLY_GROUP, _FIRST_ROWS = 4, 32, 1000
 _GLIDES_PER_SLOPE, _MOST_GLIDES = 0.1, 0.5  # Per sweep. One slope hardly needs them, and five do.
 _SPARSE_SLOPES = 3  # Few more than this are active in a ridge, however many columns Z has.
 _CHEAP_ROWS = 10_000  # With more distinct rows, the joint move outlasts a draw's sweeps.
-_FEWEST_JOINT_MOVES, _MOST_JOINT_MOVES = 0.5, 3.0
+FEWEST_JOINT_MOVES, _MOST_JOINT_MOVES = 0.5, 3.0  # Tuning has the fewest, on any data.
 _LARGE_ROWS = 50_000  # With more rows, evaluating the density is what a user waits for.
 
 
@@ -88,7 +88,7 @@ class Plan:
         group, glides = (group, False) if description.branches else (1, glides)
         n_smooth = description.n_smooth
         slopes = min(n_smooth, _SPARSE_SLOPES) if description.sparse else n_smooth
-        joint_moves = min(max(_CHEAP_ROWS / n_distinct, _FEWEST_JOINT_MOVES), _MOST_JOINT_MOVES)
+        joint_moves = min(max(_CHEAP_ROWS / n_distinct, FEWEST_JOINT_MOVES), _MOST_JOINT_MOVES)
         return cls(
             sweeps=sweeps or usual,
             tuning_sweeps=sweeps or max(_SETTLED_EFFORT * usual, 1.0 - description.branches),
@@ -106,8 +106,8 @@ class Plan:
         sweeps = self.tuning_sweeps if warm_up.is_on else self.sweeps
         if not self.follows_forest:
             return sweeps
-        if warm_up.is_on:
-            sweeps *= (_MOST_EFFORT / _SETTLED_EFFORT) ** warm_up.urgency
+        if warm_up.is_on:  # Squared, so that one lucky window buys little.
+            sweeps *= (_MOST_EFFORT / _SETTLED_EFFORT) ** (warm_up.urgency**2)
         size = max(chain.tuning / chain.n_trees for chain in chains) / _USUAL_BRANCHES
         return max(sweeps * math.sqrt(max(size, 1)), warm_up.is_early)
 

@@ -103,8 +103,8 @@ def _effects_model():
 def test_a_step_pickles_between_sheared_blocks():
     model = _effects_model()
     step, point = pmr.PGRidgeBART(model=model, rng=1, sweeps=2), model.initial_point()
-    for _ in range(60):
-        point, _ = step.step(point)
+    step.stop_tuning()
+    point, _ = step.step(point)
     assert step._sampler.state.sheared_sweeps
     copy, copied = cloudpickle.loads(cloudpickle.dumps(step)), point
     for _ in range(3):

@@ -4,7 +4,6 @@ A chain's block is reversible for the surrogate's posterior, and `decide` makes 
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -23,7 +22,6 @@ class Blocks(Kernel):
     def __init__(self, output: int, chain: Chain, block_cost: float) -> None:
         self._output, self._expansions = output, ExpansionTuner(chain.values, chain.scale)
         self.size, self.health = BlockSize(chain.n_trees, block_cost), Health()
-        self._statistics: dict[str, Any] = {}
 
     def run(self, rng: np.random.Generator, state: State) -> None:
         """Fit the surrogate if need be, and run the blocks."""
@@ -56,13 +54,9 @@ class Blocks(Kernel):
             chain.learn(warm_up.is_early)
         else:
             self.health.record(acceptance, chain.n_out_of_room)
-        self._statistics = {
+        self.statistics = {
             "accept_block": acceptance,
             "block_size": self.size.value(most_sweeps),
             "stalled_draws": self.health.stalled,
             "rounding_rejections": sum(info.spoiled for info in infos),
         }
-
-    def statistics(self) -> dict[str, Any]:
-        """Return the blocks' acceptance and size, and how many rounding spoiled."""
-        return self._statistics

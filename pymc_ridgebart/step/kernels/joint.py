@@ -16,15 +16,14 @@ from pymc_ridgebart.step.joint.leap import Site, interweave, leap
 from pymc_ridgebart.step.joint.masses import Masses
 from pymc_ridgebart.step.joint.outputs import choose_subspaces
 from pymc_ridgebart.step.kernels.state import Kernel, State
-from pymc_ridgebart.step.plan import rounded
+from pymc_ridgebart.step.plan import FEWEST_JOINT_MOVES, rounded
 
-_TRIALS = 0.2  # While the parameters are held, this share of the moves is tried, to tune the step.
 _READINGS, _IDLE_READINGS = 1 / 3, 2  # The windows between readings of the curvature.
 _libraries = cache(ThreadpoolController)
 
 
 class JointMove(Kernel):
-    """Reads the curvature during tuning, and makes ``rate`` moves in a draw, on average."""
+    """Reads the curvature during tuning, and makes ``rate`` moves in a kept draw, on average."""
 
     def __init__(self, rate: float) -> None:
         self._rate = rate
@@ -38,7 +37,8 @@ class JointMove(Kernel):
         reads = warm_up.ends(_READINGS if joint.trades_off else _IDLE_READINGS)
         is_trial = warm_up.holds_parameters and bool(linked.density.variables)
         is_needed = joint.trades_off and linked.density.leads
-        moves = rounded(self._rate * (_TRIALS if is_trial else 1), rng) if is_needed else 0
+        rate = min(self._rate, FEWEST_JOINT_MOVES) if warm_up.is_on else self._rate
+        moves = rounded(rate, rng) if is_needed else 0
         if not (reads or moves):
             return
         # Threads would gain little at this size, and their sums would depend on their number.

@@ -8,7 +8,6 @@ that path.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -72,11 +71,12 @@ class ShearedBlocks(Kernel):
     """The sheared sweeps of a forest of branches with one output."""
 
     def __init__(self, n_trees: int, block_cost: float) -> None:
-        self.size, self._spoiled = BlockSize(n_trees, block_cost, max(_LEAST_SWEEP * n_trees, 1)), 0
+        self.size = BlockSize(n_trees, block_cost, max(_LEAST_SWEEP * n_trees, 1))
 
     def run(self, rng: np.random.Generator, state: State) -> None:
         """Run the blocks, and move the parameters to where they end."""
-        chain, shear, self._spoiled = state.chains[0], state.joint.shear, 0
+        chain, shear = state.chains[0], state.joint.shear
+        self.statistics = counts = {"rounding_rejections": 0}
         if shear is None or not (sweeps := state.sheared_sweeps):
             return
         assert isinstance(chain, BranchChain)
@@ -89,12 +89,8 @@ class ShearedBlocks(Kernel):
             with chain.projecting(shear.projection, found[1]):
                 for block in self.size.cut(np.empty(sweeps * chain.n_trees), most_sweeps=1):
                     info = decide(rng, state, 0, path, chain.propose(block, rng))
-                    self._spoiled += info.spoiled
+                    counts["rounding_rejections"] += info.spoiled
                     if state.warm_up.is_on:
                         self.size.see(info.chance)
         state.touch()
         state.move_to(state.point | path.density.as_point(path.at(chain.values)))
-
-    def statistics(self) -> dict[str, Any]:
-        """Return how many blocks rounding spoiled."""
-        return {"rounding_rejections": self._spoiled}

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import Any, Protocol
 
 import numpy as np
@@ -68,13 +69,11 @@ class State:
 class Kernel(ABC):
     """A transition that leaves the posterior as it is. It holds its own tuning, and no state."""
 
+    statistics: Mapping[str, Any] = {}  # What the last draw adds to the sampler's, beside counts.
+
     @abstractmethod
     def run(self, rng: np.random.Generator, state: State) -> None:
         """Change the state and, during the warm-up, learn from that."""
-
-    def statistics(self) -> dict[str, Any]:
-        """Return what the last draw adds to the sampler's statistics, beside its moves' counts."""
-        return {}
 
 
 class Target(Protocol):

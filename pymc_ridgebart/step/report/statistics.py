@@ -3,7 +3,7 @@
 import functools
 import math
 import operator
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from rich.console import Console
@@ -47,7 +47,7 @@ _TAKEN_WIDTH, _COLUMN_WIDTH = 92, 9  # Characters: of PyMC's and NUTS's columns,
 
 
 def summarise(
-    chains: Sequence[Chain], forests: Sequence[Forest], reports: Sequence[dict[str, Any]]
+    chains: Sequence[Chain], forests: Sequence[Forest], reports: Sequence[Mapping[str, Any]]
 ) -> dict[str, Any]:
     """Return one draw's statistics, with the kernels' own. A move that was not tried has NaN."""
     counts = functools.reduce(operator.add, (chain.counts for chain in chains))
