@@ -9,7 +9,7 @@ start    the README's example from empty caches to its first draw, and then a de
 demo     the demo, with warm caches
 table    the time of a default chain by the number of rows, beside bartz
 
-With --baseline, `paper`, `start` and `demo` time that checkout too.
+With --baseline, `shots`, `paper`, `start` and `demo` time that checkout too.
 """
 
 import json
@@ -61,6 +61,8 @@ def shots(arguments, seed):
         "bartz": bartz_on_shots(seed),
         'prior="paper", sweeps=1': Fit(SHOTS, seed, options=PAPER | ONE_SWEEP),
     }
+    if arguments.baseline:
+        fits["baseline"] = Fit(SHOTS, seed, checkout=arguments.baseline)
     found = run_timed(arguments, fits)
     title = f"The shots, predicting {TIMED_ROWS:,} of them: {sampling(found['default'])}"
     show(title, _rows(found, "bartz", "seconds", "predict"))
