@@ -17,6 +17,7 @@ _BRANCH_SWEEPS, _TREE_SWEEPS = (7.0, 3000), (7.0, 10_000)
 # Those hold for so many trees. Fewer trees are cheaper, and each is harder to replace.
 _USUAL_TREES, _MOST_SWEEPS = 50, 10.0
 _USUAL_BRANCHES = 4  # For each tree. A larger forest's sweeps grow with the root of its size.
+_LEAST_VISITS = 0.5  # To each branch, in a kept draw.
 # Tuning's work over a kept draw's: once the fit has settled, and while it improves fast.
 _SETTLED_EFFORT, _MOST_EFFORT = 1 / 3, 7.0
 # A candidate's cost grows with the rows times its group, so groups halve at about so many rows.
@@ -43,10 +44,9 @@ class Plan:
     Attributes
     ----------
     sweeps, tuning_sweeps
-        In a kept draw of a small forest, and in a tuning one once the fit has settled. A sweep is
-        `m` visits to a tree or a branch.
+        In a kept draw, and in a tuning one once the fit has settled. A sweep is `m` visits.
     follows_forest
-        Whether `sweeps_for` gives more to a large forest, and to a fit that still improves.
+        Whether `sweeps_for` adapts those to the branches, and to how fast the fit improves.
     group_size
         About the most branches whose weights are integrated out together.
     glides_per_sweep
@@ -108,8 +108,10 @@ class Plan:
             return sweeps
         if warm_up.is_on:  # Squared, so that one lucky window buys little.
             sweeps *= (_MOST_EFFORT / _SETTLED_EFFORT) ** (warm_up.urgency**2)
-        size = max(chain.tuning / chain.n_trees for chain in chains) / _USUAL_BRANCHES
-        return max(sweeps * math.sqrt(max(size, 1)), warm_up.is_early)
+        size, further = max(chain.tuning / chain.n_trees for chain in chains), self.sweeps - 1
+        # Where the rows leave little more than one sweep, a small forest needs only a part of it.
+        sweeps *= (further + min(max(further, _LEAST_VISITS * size), 1)) / self.sweeps
+        return max(sweeps * math.sqrt(max(size / _USUAL_BRANCHES, 1)), warm_up.is_early)
 
     def group_for(self, n_branches: float, is_early: bool) -> float:
         """Return the size of the groups in a forest with about so many branches.
