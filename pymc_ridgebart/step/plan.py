@@ -17,7 +17,7 @@ _BRANCH_SWEEPS, _TREE_SWEEPS = (7.0, 3000), (7.0, 10_000)
 # Those hold for so many trees. Fewer trees are cheaper, and each is harder to replace.
 _USUAL_TREES, _MOST_SWEEPS = 50, 10.0
 _USUAL_BRANCHES = 4  # For each tree. A larger forest's sweeps grow with the root of its size.
-_LEAST_VISITS = 0.5  # To each branch, in a kept draw.
+_LEAST_VISITS = 0.6  # To each branch, in a kept draw.
 # Tuning's work over a kept draw's: once the fit has settled, and while it improves fast.
 _SETTLED_EFFORT, _MOST_EFFORT = 1 / 3, 7.0
 # A candidate's cost grows with the rows times its group, so groups halve at about so many rows.

@@ -57,7 +57,7 @@ def test_even_the_largest_data_start_with_whole_sweeps_and_groups():
     plan = Plan.for_model(_description("adaptive"), 10**6, 10**6)
     chains = [SimpleNamespace(tuning=30, n_trees=50)]
     assert plan.sweeps_for(chains, WarmUp(age=1)) == 1 > plan.sweeps_for(chains, WarmUp(age=99))
-    assert 0.3 < plan.sweeps_for(chains, WarmUp(age=99, is_on=False)) < 0.35
+    assert 0.36 < plan.sweeps_for(chains, WarmUp(age=99, is_on=False)) < 0.4
     assert plan.group_for(30, True) == 32
     assert plan.group_for(30, False) == 4
 
