@@ -22,7 +22,7 @@ from pymc_ridgebart.model.vectorised import for_rows
 from pymc_ridgebart.step.warm_up import WarmUp
 
 # NUTS always runs if its squared jumps are so many times the others', and ever less below that.
-_NEEDED, _LEAST_SHARE = 6.0, 0.05
+_NEEDED, _LEAST_SHARE = 10.0, 0.1
 _FIRST_RUNS = 20  # Until then it may be far from the data, where one step size adapts faster.
 _TUNING_RUNS = 40  # It runs in the first so many draws, and about as often in each e-fold more.
 _NO_STEPS = dict.fromkeys(

@@ -22,7 +22,7 @@ class WarmUp:
     Attributes
     ----------
     has_given_nuts
-        Whether the user's ``step=`` holds a Hamiltonian step, which learns masses from the draws.
+        Whether the user has given a NUTS or its masses, which may learn from the draws.
     age
         The tuning draws so far, with the one under way.
     is_on
@@ -50,9 +50,7 @@ class WarmUp:
         spread = math.sqrt(fmean((b - a) * (b - a) for a, b in pairwise(self._window)) / 2)
         mean = fmean(self._window)
         gain = (mean - self._last_mean - _IDLE_GAIN * n_rows) / (spread or math.inf)
-        found = (
-            min((gain - _LEAST_GAIN) / (_FULL_GAIN - _LEAST_GAIN), 1) if gain > _LEAST_GAIN else 0
-        )
+        found = min(max(0.0, (gain - _LEAST_GAIN) / (_FULL_GAIN - _LEAST_GAIN)), 1.0)  # NaN is 0.
         # Less work gains less, so one poor window must not end it all.
         self.urgency, self._window, self._last_mean = (self.urgency + found) / 2, [], mean
 

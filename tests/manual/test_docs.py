@@ -46,7 +46,7 @@ def _assert_forests_vary(posterior):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_page(page, monkeypatch, tmp_path):
     sample, build, traces, models = pm.sample, pm.Model.__init__, [], []
-    short = {"draws": 5, "tune": 0, "cores": 1, "progressbar": False, "pgridgebart": {"sweeps": 1}}
+    short = {"draws": 12, "tune": 0, "cores": 1, "progressbar": False, "pgridgebart": {"sweeps": 1}}
 
     def sample_briefly(**given):
         # Seeded, because a chain this short now and then refuses every block.

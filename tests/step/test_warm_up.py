@@ -3,6 +3,7 @@
 import numpy as np
 import pymc as pm
 import pytest
+from pymc.step_methods.hmc.quadpotential import QuadPotentialDiagAdapt
 
 import pymc_ridgebart as pmr
 from pymc_ridgebart.step import plan
@@ -52,15 +53,20 @@ def test_a_far_start_leaves_no_trace_in_the_masses_of_nuts():
     assert idata.sample_stats["n_steps"].mean() < 8
 
 
-@pytest.mark.parametrize("is_given", [True, False])
-def test_parameters_are_held_while_a_users_nuts_learns_and_only_then(is_given):
+@pytest.mark.parametrize("given", ["step", "potential", None])
+def test_parameters_are_held_while_a_users_nuts_learns_and_only_then(given):
     x, z, y = small_table(40)
     with pm.Model():
         a = pm.Normal("a", 0, 5)
         pm.Normal("y", a + pmr.RidgeBART("mu", x, z, m=10), 0.3, observed=y)
-        options = {"step": pm.NUTS([a]) if is_given else None, "discard_tuned_samples": False}
+        options = {
+            "step": pm.NUTS([a]) if given == "step" else None,
+            "discard_tuned_samples": False,
+        }
+        if given == "potential":
+            options["nuts"] = {"potential": QuadPotentialDiagAdapt(1, np.zeros(1))}
         idata = sample(20, tune=120, pgridgebart={"sweeps": 1}, **options)
     in_tuning = idata.warmup_sample_stats["accept_weights"].notnull().values[0]
     assert in_tuning[EARLY - 30 : EARLY].any()
-    assert in_tuning[EARLY:].any() != is_given
+    assert in_tuning[EARLY:].any() == (given is None)
     assert idata.sample_stats["accept_weights"].notnull().all()

@@ -21,7 +21,7 @@ class Run:
     own_variables
         The names of the value variables that ``step=`` gives to a step of the user's own.
     has_given_nuts
-        Whether it gives any to a Hamiltonian step.
+        Whether a Hamiltonian step has other masses than ours, as from ``step=`` or ``nuts=``.
     """
 
     draws: int
@@ -80,8 +80,8 @@ def current_run() -> Run | None:
         foreign = (step for step in steps if not type(step).__module__.startswith(OUR_PACKAGES))
         own = frozenset(variable.name for step in foreign for variable in step.vars)
         # PyMC adds the steps that it assigns to the same list.
-        given_nuts = (one for one in steps if not type(one).__module__.startswith(OUR_PACKAGES[1]))
-        has_given_nuts = any(isinstance(step, BaseHMC) for step in given_nuts)
+        masses = (type(step.potential) for step in steps if isinstance(step, BaseHMC))
+        has_given_nuts = not all(one.__module__.startswith("pymc_ridgebart.") for one in masses)
         return Run(*sizes, names, given["trace"] is None, own, has_given_nuts)
     except (KeyError, TypeError, ValueError):
         return None
