@@ -1,16 +1,14 @@
 """ridgeBART for PyMC: Bayesian trees that split on covariates and are smooth where you say."""
 
-from pymc_ridgebart.analysis.diagnostics.convergence import convergence
-from pymc_ridgebart.analysis.effects.bands import simultaneous_band
-from pymc_ridgebart.analysis.effects.contrast import contrast
-from pymc_ridgebart.analysis.effects.curves import derivative, predict_grid
-from pymc_ridgebart.analysis.effects.dependence import partial_dependence
-from pymc_ridgebart.analysis.effects.prediction import predict
+from pymc_ridgebart.analysis.bands import simultaneous_band
+from pymc_ridgebart.analysis.convergence import convergence
+from pymc_ridgebart.analysis.effects import contrast, derivative, predict, predict_grid
 from pymc_ridgebart.analysis.inspection.importance import variable_importance
-from pymc_ridgebart.analysis.inspection.interactions.strength import interaction_strength
+from pymc_ridgebart.analysis.inspection.interactions import interaction_strength
 from pymc_ridgebart.analysis.inspection.loudness import loudness
-from pymc_ridgebart.analysis.inspection.text.forest import tree_text
-from pymc_ridgebart.analysis.survival.curves import (
+from pymc_ridgebart.analysis.inspection.text import tree_text
+from pymc_ridgebart.analysis.partial_dependence import partial_dependence
+from pymc_ridgebart.analysis.survival import (
     cumulative_incidence,
     hazard_ratio,
     restricted_mean,
@@ -29,8 +27,7 @@ from pymc_ridgebart.plots.curves import (
 )
 from pymc_ridgebart.plots.dependence import plot_partial_dependence
 from pymc_ridgebart.plots.diagnostics import plot_convergence
-from pymc_ridgebart.plots.importance import plot_variable_importance
-from pymc_ridgebart.plots.interactions import plot_interaction_strength
+from pymc_ridgebart.plots.ranking import plot_interaction_strength, plot_variable_importance
 from pymc_ridgebart.plots.surfaces import plot_surfaces
 from pymc_ridgebart.plots.survival import plot_survival
 from pymc_ridgebart.step.distributed import sample_distributed

@@ -161,7 +161,7 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
 
 @intrinsic
 def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Start bringing what `load` would read into the second-level cache."""
+    """Start bringing what `load` would read into the cache."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         byte = ir.IntType(8).as_pointer()

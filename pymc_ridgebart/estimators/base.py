@@ -1,99 +1,114 @@
-"""What all estimators share: options, sampling and batches of predictions."""
+"""What all estimators share: their options, the one `fit`, and new rows."""
 
-import re
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, Self
+import copy
+import json
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, asdict, dataclass, field, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 import pymc as pm
+import xarray as xr
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
-from pymc_ridgebart.analysis.quantities.choice import find_quantity
-from pymc_ridgebart.analysis.trace.encoded import EncodedRows, Settings
-from pymc_ridgebart.analysis.trace.layout import record_layout
-from pymc_ridgebart.analysis.trace.quantity import Quantity
-from pymc_ridgebart.estimators import data
+from pymc_ridgebart.analysis.engine import summarise
+from pymc_ridgebart.analysis.predictors.choice import find_predictor
+from pymc_ridgebart.analysis.predictors.terms import TERMS_DATA, Term, Terms
+from pymc_ridgebart.analysis.trace import LAYOUT_ATTRIBUTE, WEIGHTS_SUFFIX
+from pymc_ridgebart.estimators.families import Family
+from pymc_ridgebart.estimators.pointwise import log_likelihood
 from pymc_ridgebart.estimators.sampling import sample
-from pymc_ridgebart.estimators.terms import LinearPredictor
+from pymc_ridgebart.estimators.tables import Roles, refuse_gaps, two_dimensional
+from pymc_ridgebart.estimators.terms import coefficients, declare_term
+from pymc_ridgebart.estimators.weights import checked_weights, cure_for_faults, warn_of_scale
 from pymc_ridgebart.inputs import options
 from pymc_ridgebart.inputs.aliases import ColumnName, ColumnNames, Prior, TableLike
 from pymc_ridgebart.inputs.checks.warning import RidgeBARTWarning, warn
-from pymc_ridgebart.inputs.columns.values import content
-from pymc_ridgebart.inputs.specification.constraints import read_interactions, read_monotone
+from pymc_ridgebart.inputs.columns.encoding import describe, table_labels
 from pymc_ridgebart.inputs.specification.prior_options import MOST_TREES
-from pymc_ridgebart.inputs.tables.naming import by_column, other_names
+from pymc_ridgebart.inputs.tables.layout import Layout, as_frame
+from pymc_ridgebart.inputs.tables.naming import FOREST_SUFFIX
+from pymc_ridgebart.inputs.tables.reading import read_table, row_order, warn_if_reordered
+from pymc_ridgebart.model.compat import set_group
+from pymc_ridgebart.model.variable import RidgeBART
 
-_VALUES_PER_BATCH = 4_000_000
-_MOST_DRAWS = 10_000_000
-_MOST_CHAINS = 1_000
+_MOST_DRAWS, _MOST_CHAINS = 10_000_000, 1_000
 
 
 class SamplerFaultWarning(RidgeBARTWarning, ConvergenceWarning):
     """A fault of a chain, which scikit-learn's filters catch too."""
 
 
-def _names(table: pd.DataFrame, frame: pd.DataFrame) -> tuple[list[str], dict[str, str]]:
-    """Return the names in a table that starts with the user's columns, and their aliases."""
-    return list(table.columns), other_names(list(frame.columns), "X", None)
+@dataclass
+class Study:
+    """What an estimator has made of its data.
+
+    Attributes
+    ----------
+    table, more_smooth
+        The forest's rows, which start with the user's columns, and the added ones that are smooth.
+    weights, owners
+        Each subject's weight, and the subject of each row, if one may have several.
+    counted
+        Whether each subject has a density of its own.
+    treatment
+        The term of a treatment, and its values.
+    layout
+        That of the tables which the trace is to take, if it is not X's.
+    noted, attributes, constants
+        What the trace is to keep: in its `Terms`, on the forest's draws, and as constant data.
+    """
+
+    roles: Roles
+    table: pd.DataFrame
+    family: Family
+    weights: np.ndarray
+    owners: np.ndarray | None = None
+    counted: Any = True
+    more_smooth: list[str] = field(default_factory=list)
+    treatment: tuple[Term, np.ndarray] | None = None
+    layout: Layout | None = None
+    noted: dict[str, Any] = field(default_factory=dict)
+    attributes: dict[str, Any] = field(default_factory=dict)
+    constants: dict[str, xr.DataArray] = field(default_factory=dict)
 
 
+@dataclass(repr=False, eq=False)
 class RidgeBARTEstimator(BaseEstimator):
-    """A forest named ``mu``. A fit works on a copy, so that a failure leaves the last whole."""
+    """A forest named ``mu``, with any terms beside it, under a subclass's likelihood."""
 
-    idata_: Any
-    smooth_: list[str]
-    _names: list[str]
+    smooth: ColumnNames | None = None
+    _: KW_ONLY
+    m: int = 50
+    prior: Prior = "adaptive"
+    categorical: ColumnNames | None = None
+    period: Mapping[ColumnName, Any] | None = None
+    monotone: Mapping[ColumnName, int] | None = None
+    interactions: int | Sequence[ColumnNames] | None = None
+    linear: ColumnNames | None = None
+    groups: ColumnNames | None = None
+    draws: int = 500
+    tune: int = 500
+    chains: int = 2
+    cores: int | None = 1
+    sweeps: int | None = None
+    random_state: int | np.random.RandomState | None = None
     _called = "the forest"  # In the sampler's warnings, as is the next.
     _cure = "Raise tune= and draws=."
-
-    def __init__(
-        self,
-        smooth: ColumnNames | None = None,
-        *,
-        m: int = 50,
-        prior: Prior = "adaptive",
-        categorical: ColumnNames | None = None,
-        period: Mapping[ColumnName, Any] | None = None,
-        monotone: Mapping[ColumnName, int] | None = None,
-        interactions: int | Sequence[ColumnNames] | None = None,
-        linear: ColumnNames | None = None,
-        groups: ColumnNames | None = None,
-        draws: int = 500,
-        tune: int = 500,
-        chains: int = 2,
-        cores: int | None = 1,
-        sweeps: int | None = None,
-        random_state: int | np.random.RandomState | None = None,
-    ) -> None:
-        self.smooth = smooth
-        self.m = m
-        self.prior = prior
-        self.categorical = categorical
-        self.period = period
-        self.monotone = monotone
-        self.interactions = interactions
-        self.linear = linear
-        self.groups = groups
-        self.draws = draws
-        self.tune = tune
-        self.chains = chains
-        self.cores = cores
-        self.sweeps = sweeps
-        self.random_state = random_state
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
 
-    def _sampling_options(self) -> dict[str, Any]:
+    def _fit(self, read: Callable[..., Study], *data: Any) -> Self:
+        """Sample what a method reads from some data. It works on a copy, so a failure loses no fit."""
         options.whole_number("m", self.m, 1, MOST_TREES)  # Before any work on the table.
-        return {
+        sampling = {
             "draws": options.whole_number("draws", self.draws, 1, _MOST_DRAWS),
             "tune": options.whole_number("tune", self.tune, 0, _MOST_DRAWS),
             "chains": options.whole_number("chains", self.chains, 1, _MOST_CHAINS),
@@ -101,125 +116,176 @@ class RidgeBARTEstimator(BaseEstimator):
             "random_seed": check_random_state(self.random_state).randint(2**31 - 1),
             "pgridgebart": {"sweeps": self.sweeps},
         }
-
-    def _forest(
-        self,
-        table: pd.DataFrame,
-        frame: pd.DataFrame,
-        more_smooth: list[str],
-        favoured: str | None = None,
-        apart: bool = False,
-    ) -> tuple[LinearPredictor, list[str]]:
-        """Return a table's forest and terms, and which of the user's columns it is smooth in.
-
-        The table starts with the columns of the user's ``frame``. An estimator may add its own.
-        The ``favoured`` column has as much prior weight in rules as all others together.
-        With ``apart``, as with a ``smooth`` that is given, no column is in both X and Z.
-        """
-        categorical = data.column_names(self.categorical, frame, "categorical")
-        groups, beside = self._beside(frame)
-        smooth = [
-            name
-            for name in data.smooth_columns(frame, self.smooth, categorical + groups)
-            if name not in beside
-        ]
-        whole, table = table, table.drop(columns=beside)
-        if not len(table.columns):
-            raise ValueError(
-                "linear and groups name all of X's columns, which leaves the forest none. Leave "
-                "at least one out of them."
+        study = read(fitted := copy.copy(self), *data)
+        owners = np.arange(len(study.weights)) if study.owners is None else study.owners
+        with pm.Model(model=None) as model:
+            terms, noise = fitted._declare(study, study.weights[owners])
+            idata, faults = sample(model, sampling)
+        for fault in faults:
+            cure = "Raise m=." if fault.kind == "capacity" else self._cure
+            warn(
+                f"A chain of {self._called} {fault.fact} {cure}{cure_for_faults(study.weights)}",
+                SamplerFaultWarning,
             )
-        given: dict[str, Any] = {
-            "X": table,
-            "m": self.m,
-            "prior": self.prior,
-            "categorical": [name for name in categorical if name not in beside] or None,
+        terms.record(vectors := idata["posterior"]["mu" + FOREST_SUFFIX])
+        vectors.attrs |= study.attributes | {
+            LAYOUT_ATTRIBUTE: json.dumps(asdict(study.layout or fitted._layout))
         }
-        if not (in_z := smooth + more_smooth):
-            given["activation"] = "constant"
-        elif apart or self.smooth is not None:
-            others = table.drop(columns=in_z)
-            given |= {"X": others if len(others.columns) else None, "Z": table[in_z]}
-        if favoured is not None:
-            given["split_prior"] = {favoured: max(len(given["X"].columns) - 1, 1)}
-        if isinstance(self.period, Mapping):  # Positions count in the whole table, not in Z.
-            names = list(frame.columns)
-            given["period"] = by_column(self.period, names, "period", other_names(names, "X", None))
-        elif self.period is not None:
-            raise ValueError(
-                f"period={self.period!r} is not allowed. Pass a dict from columns to their "
-                "periods, such as {'hour': 24}."
+        if (
+            study.owners is None and (study.weights != 1).any()
+        ):  # A potential leaves no observations.
+            study.constants["mu" + WEIGHTS_SUFFIX] = xr.DataArray(study.weights, dims="mu_row")
+            y = xr.DataArray(study.family.observed["y"], {"y_dim_0": owners})
+            set_group(idata, "observed_data", y.to_dataset(name="y"))
+        if fitted._row_order is not None and study.weights.size == fitted._n_rows:
+            study.constants["mu_row_order"] = xr.DataArray(
+                fitted._row_order, dims="mu_row_order_dim_0"
             )
-        directions = self._directions(whole, frame)
-        signs = {name: directions.pop(name) for name in beside if name in directions}
-        if labelled := [
-            name
-            for name in signs
-            if name in groups + categorical
-            or content(frame[name]) not in ("number", "date", "duration")
-        ]:
+        for name, values in study.constants.items():
+            idata["constant_data"][name] = values
+        if densities := log_likelihood(
+            idata, study.family, noise, study.weights * study.counted, owners
+        ):
+            set_group(idata, "log_likelihood", densities)
+        self.__dict__ = fitted.__dict__ | {
+            "idata_": idata
+        }  # In one step, which no interrupt divides.
+        return self
+
+    def _declare(self, study: Study, weights: np.ndarray) -> tuple[Terms, Term | None]:
+        """Fill the enclosing model. Return its terms, and any term of its dispersion."""
+        roles, table, family = study.roles, study.table, study.family
+        links = {name: link for name, (link, _) in family.forests.items()}
+        # What acts linearly on an outcome is no line in its logarithm, so the forest makes up for it.
+        left_out = roles.groups if study.treatment and "log" in links.values() else roles.beside
+        given = roles.forest_options(
+            table, left_out, study.more_smooth, apart=bool(study.treatment and study.more_smooth)
+        )
+        if study.treatment and not study.more_smooth:  # Arms get half of the rules' prior weight.
+            given["split_prior"] = {study.treatment[0].column: max(len(given["X"].columns) - 1, 1)}
+        self.smooth_ = [name for name in roles.smooth if name not in left_out]
+        signs, columns, labels = roles.directions(table), {}, {}
+        if roles.beside:
+            own = read_table(table[roles.beside], "X")
+            ordered = [name for name in roles.beside if table[name].dtype == "category"]
+            named = [
+                name for name in roles.groups + roles.categorical + ordered if name in own.names
+            ]
+            schema, values = describe(own, named)
+            columns, labels = (
+                dict(zip(schema.columns, values.T, strict=True)),
+                table_labels(schema, own),
+            )
+        if labelled := [one.name for one in columns if one.has_labels and one.name in signs]:
             raise ValueError(
                 f"monotone names {labelled[0]!r}, whose labels have no order in linear or groups. "
                 "Leave it out of one of them."
             )
-        given |= {"monotone": directions} if directions else {}
-        given["interactions"] = read_interactions(self.interactions, *_names(whole, frame))
-        labels = [name for name in categorical if name in beside]
-        return LinearPredictor(given, whole[beside], groups, labels, signs), smooth
-
-    def _beside(self, frame: pd.DataFrame) -> tuple[list[str], list[str]]:
-        """Return the columns of ``groups``, and all that get a term in the forest's place."""
-        linear, groups, smooth = (
-            data.column_names(getattr(self, option), frame, option)
-            for option in ("linear", "groups", "smooth")
-        )
-        for name, count in Counter(linear + groups + smooth).items():
-            if count > 1:
-                raise ValueError(
-                    f"{name!r} is in more than one of linear, groups and smooth. Name it in one."
+        parts, terms, noise, factors = [], [], None, 1
+        for name, (_, more) in family.forests.items():
+            total = RidgeBART(name, **given | more)
+            description = pm.modelcontext(None)[name + FOREST_SUFFIX].owner.op.prior.description
+            for column, values in columns.items():
+                sign = None if column.name in roles.groups else signs.get(column.name, 0)
+                term, variable = declare_term(name, column, values, labels, sign, description)
+                total, terms = total + term.applied(variable, values), [*terms, term]
+            if study.treatment:
+                term, values = study.treatment
+                term = replace(
+                    term, variable=f"{name}_coefficient".removeprefix("mu_"), forest=name
                 )
-        return groups, linear + groups
-
-    def _directions(self, table: pd.DataFrame, frame: pd.DataFrame) -> dict[str, int]:
-        """Return ``monotone`` under the names of such a table's columns."""
-        return read_monotone(self.monotone, *_names(table, frame))
-
-    def _sample(self, model: pm.Model, sampling: dict[str, Any], X: Any, cure: str = "") -> Any:
-        """Return the trace, which notes the columns of X, and warn of the sampler's faults."""
-        idata, faults = sample(model, sampling)
-        record_layout(data.forest_draws(idata), X)
-        for fault in faults:
-            # The step's cures are `RidgeBART`'s options.
-            fact = re.split(r" Raise |: find it", fault.replace("'mu'", self._called))[0].rstrip(
-                "."
+                count = term.design(values).shape[1]
+                variable = coefficients(
+                    term.variable, family.spread, signs.get(term.column, 0), shape=count
+                )
+                total, terms = total + term.applied(variable, values), [*terms, term]
+            parts.append(total)
+        if study.treatment and family.dispersion:
+            noise = replace(term, variable="noise_coefficient")
+            factors = pm.math.exp(noise.applied(pm.Normal(noise.variable, shape=count), values))
+        family.observe(parts, weights, factors)
+        if apart := {one: values for one, values in columns.items() if one.name in left_out}:
+            coords = {"mu_term": [one.name for one in apart]}
+            study.constants[TERMS_DATA] = xr.DataArray(
+                np.transpose([*apart.values()]), coords, ("mu_row", "mu_term")
             )
-            own = "Raise m=." if "capacity" in fact else self._cure
-            warn(f"{fact}. {own}{cure}", SamplerFaultWarning)
-        return idata
+        # The groups' keys follow from their term's levels.
+        noted = tuple(replace(one, keys=()) if one.name in roles.groups else one for one in apart)
+        return Terms(links, tuple(terms), noted, labels, **study.noted), noise
 
-    def _become(self, fitted: Self, frame: pd.DataFrame, **attributes: Any) -> Self:
-        """Take over a fitted copy, in one step that an interrupt cannot divide."""
-        self.__dict__ = fitted.__dict__ | attributes | {"_names": list(frame.columns)}
-        return self
+    def _read_table(self, X: TableLike, *y: Any) -> pd.DataFrame:
+        """Return X with names for its columns, and note those."""
+        validate_data(self, X := two_dimensional(X), *y, skip_check_array=True)
+        self._layout, self._row_order = Layout.of(X, table := read_table(X, "X")), row_order(X)
+        self._n_rows = len(table)
+        return as_frame(table)
 
     def _new_rows(self, X: TableLike) -> pd.DataFrame:
         """Check new rows, and give their columns the names of training."""
         check_is_fitted(self, "idata_")
-        validate_data(self, X := data.two_dimensional(X), reset=False, skip_check_array=True)
-        frame = data.as_fitted(X, data.forest_draws(self.idata_), self._names)
-        data.refuse_gaps(frame, self.smooth_)
+        names, given = self._layout.names, X
+        X = two_dimensional(X, names)
+        if X is not given and isinstance(X, pd.DataFrame) and set(names) <= set(X):
+            X = X[names]  # A record's fields have no order.
+        validate_data(self, X, reset=False, skip_check_array=True)
+        frame = as_frame(table := read_table(X, "X"))
+        if (places := self._layout.places(Layout.of(X, table))) is not None:
+            frame = frame.iloc[:, list(places.values())]
+        elif table.named:  # scikit-learn checks only labels of text.
+            warn(
+                f"X has the columns {table.names}, which are matched by position to {names}. Give "
+                "them those labels, or pass an array in that order."
+            )
+        refuse_gaps(frame := frame.set_axis(names, axis="columns"), self.smooth_)
         return frame
 
-    def _batches(self, table: pd.DataFrame) -> Iterator[np.ndarray]:
-        """Yield for runs of a table's rows the forest and its terms, as (draw, output, row)."""
-        stored = find_quantity(self.idata_, None)
-        rows = stored.new_rows(self.idata_, table, None, [])
-        return (self._values(stored, rows.take(run)) for run in self._runs(stored, len(rows.x)))
 
-    def _runs(self, stored: Quantity, n_rows: int) -> Iterator[slice]:
-        size = max(_VALUES_PER_BATCH // (stored.n_draws * stored.description.n_outputs), 1)
-        return (slice(start, start + size) for start in range(0, n_rows, size))
+class SupervisedEstimator(RidgeBARTEstimator):
+    """What the regressor and the classifier share: one response, with weights."""
 
-    def _values(self, stored: Quantity, rows: EncodedRows) -> np.ndarray:
-        values = stored.at(rows, Settings())
-        return values.reshape(-1, *values.shape[-3:-1])
+    _family: ClassVar[Callable[..., Family]]
+
+    def fit(self, X: TableLike, y: TableLike, sample_weight: TableLike | None = None) -> Self:
+        """Sample the posterior, and keep it as ``idata_``.
+
+        Parameters
+        ----------
+        X : table or array of shape (n_samples, n_features)
+            Numbers, labels, dates or durations. Values may be missing, except in smooth columns.
+        y : array of shape (n_samples,)
+            The response, paired with the rows of X by position.
+        sample_weight : array of shape (n_samples,), optional
+            How many observations each row stands for. Rows of weight 0 are dropped. Divide
+            weights that are only relative, such as a survey's, by their mean.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+
+        Raises
+        ------
+        KeyboardInterrupt
+            On Ctrl-C. As after any error, the estimator keeps its previous fit.
+        """
+        return self._fit(SupervisedEstimator._read, X, y, sample_weight)
+
+    def _read(self, X: TableLike, y: TableLike, sample_weight: TableLike | None) -> Study:
+        frame, response = self._read_table(X, y), column_or_1d(y, warn=True)
+        if len(response) != len(frame):
+            raise ValueError(
+                f"y has {len(response)} values, but X has {len(frame)} rows. Pass one per row."
+            )
+        weights = checked_weights(sample_weight, len(frame))
+        warn_if_reordered(X, y=y, sample_weight=sample_weight)
+        kept = weights > 0
+        frame, response, weights = frame[kept], response[kept], weights[kept]
+        roles, family = Roles(self, frame), self._family(response, weights)
+        warn_of_scale(weights, frame, family.observed["y"])
+        classes = tuple(map(str, getattr(self, "classes_", ())))
+        return Study(roles, frame, family, weights, noted={"classes": classes})
+
+    def _summarise(self, X: TableLike, summary: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """Return a (..., row) summary of (draw, output, row) values on the link's scale."""
+        table, predictor = self._new_rows(X), find_predictor(self.idata_)
+        return summarise(predictor, predictor.new_rows(table, None), summary)

@@ -1,39 +1,81 @@
 """`RidgeBARTCausal`: the effects of a treatment, from one forest and a coefficient beside it."""
 
-import copy
-from collections.abc import Iterator, Mapping, Sequence
-from functools import partial
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-import pymc as pm
 import xarray as xr
-from sklearn.utils.validation import check_is_fitted, validate_data
+from scipy import stats
 
-from pymc_ridgebart.analysis.quantities.choice import find_quantity
-from pymc_ridgebart.analysis.quantities.predictor import PROPENSITY_DATA
-from pymc_ridgebart.analysis.trace.encoded import set_column
-from pymc_ridgebart.analysis.trace.layout import fitted_names, record_layout
-from pymc_ridgebart.estimators import data
-from pymc_ridgebart.estimators.base import RidgeBARTEstimator
+from pymc_ridgebart.analysis.predictors.choice import find_predictor
+from pymc_ridgebart.analysis.predictors.terms import PROPENSITY_DATA
+from pymc_ridgebart.estimators.base import Study
 from pymc_ridgebart.estimators.controls import Controls, with_controls
 from pymc_ridgebart.estimators.effects import EffectMethods
-from pymc_ridgebart.estimators.likelihoods import log_density
-from pymc_ridgebart.estimators.outcomes import (
-    choose_family,
-    declare_outcome,
-    read_outcomes,
-    warn_of_shape,
+from pymc_ridgebart.estimators.families import Family
+from pymc_ridgebart.estimators.tables import Roles, free_name, two_dimensional
+from pymc_ridgebart.estimators.treatments import (
+    Treatment,
+    fit_propensity,
+    one_column,
+    warn_of_clusters,
 )
-from pymc_ridgebart.estimators.pointwise import add_log_likelihood
-from pymc_ridgebart.estimators.propensity import fit_propensity, warn_of_clusters
-from pymc_ridgebart.estimators.treatments import Treatment, one_column
-from pymc_ridgebart.inputs.aliases import ColumnName, ColumnNames, Prior, TableLike
+from pymc_ridgebart.inputs import options
+from pymc_ridgebart.inputs.aliases import TableLike
+from pymc_ridgebart.inputs.checks.warning import warn
+from pymc_ridgebart.inputs.tables.layout import Layout
 from pymc_ridgebart.inputs.tables.reading import read_table, warn_if_reordered
 
+FAMILIES = ("normal", "bernoulli", "negative_binomial", "gamma")
+_MANY_ZEROS, _LOW_COUNT = 0.2, 20
+# Counts are skewed and spread like a Poisson's or more. Grades and scores are not.
+_LEAST_SKEW, _LEAST_DISPERSION = 0.5, 0.7
+_HEAVY_TAILS, _MOST_ROWS, _MOST_DRAWS = 10.0, 5000, 20  # The first is an excess kurtosis.
 
-class RidgeBARTCausal(EffectMethods, RidgeBARTEstimator):
+
+def choose_family(y: np.ndarray, likelihood: Any) -> str:
+    """Return the likelihood that the user chose, or the one that the values call for."""
+    is_binary, is_amount = np.isin(y, (0, 1)).all(), y.min() >= 0 and y.any()
+    is_count = is_amount and not (y % 1).any()
+    if options.choice("likelihood", likelihood, ["auto", *FAMILIES]) != "auto":
+        needs = {
+            "bernoulli": (is_binary, "only 0 and 1"),
+            "negative_binomial": (is_count, "whole numbers of 0 or more"),
+            "gamma": (is_amount, "numbers of 0 or more"),
+        }
+        holds, wanted = needs.get(likelihood, (True, ""))
+        if not holds:
+            raise ValueError(f"likelihood={likelihood!r} needs a Y of {wanted}. Choose another.")
+        return str(likelihood)
+    if is_binary:
+        return "bernoulli"
+    if is_count and np.median(y[y > 0]) <= _LOW_COUNT:
+        is_spread = y.var() >= _LEAST_DISPERSION * y.mean() and stats.skew(y) >= _LEAST_SKEW
+        return "negative_binomial" if is_spread else "normal"
+    return "gamma" if is_amount and np.mean(y == 0) >= _MANY_ZEROS else "normal"
+
+
+def _warn_of_shape(idata: Any, y: np.ndarray) -> None:
+    """Warn if a Normal was fitted to an outcome whose few extreme rows would steer the effects."""
+    rows = (predictor := find_predictor(idata)).rows(None, None).at_most(_MOST_ROWS)
+    left = y[rows.positions] - predictor(rows, _MOST_DRAWS)[:, 0].mean(0)
+    values, counts = np.unique(y, return_counts=True)
+    if len(values) > _LOW_COUNT and counts.max() > len(y) / 2:
+        shape = f"{counts.max() / len(y):.0%} of its values are {values[counts.argmax()] + 0:g}"
+    elif len(values) > 1 and stats.kurtosis(left) > _HEAVY_TAILS:
+        shape = "it has heavy tails"
+    else:
+        return
+    warn(
+        f"Y is far from the Normal noise that was fitted: {shape}. Rows' effects may then follow "
+        "single rows. For amounts of 0 or more pass likelihood='gamma', or else transform Y. To "
+        "keep this fit, pass likelihood='normal'."
+    )
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class RidgeBARTCausal(EffectMethods):
     """ridgeBART for the effects of a treatment, with EconML's interface.
 
     The outcome is one forest, which reads X, the treatment and an estimated propensity score, plus
@@ -58,7 +100,7 @@ class RidgeBARTCausal(EffectMethods, RidgeBARTEstimator):
         the propensity score, which would change with it.
     linear, groups
         As for `RidgeBARTRegressor`. Name clusters in `groups`, above all if they were treated
-        whole.
+        whole. Under a log link the forest reads the columns of `linear` too.
     m, prior, categorical, period, draws, tune, chains, cores, sweeps, random_state
         As for `RidgeBARTRegressor`.
 
@@ -79,49 +121,8 @@ class RidgeBARTCausal(EffectMethods, RidgeBARTEstimator):
         As for `RidgeBARTRegressor`.
     """
 
-    _controls: Controls | None
-    _treatment_column: str
-
-    def __init__(
-        self,
-        smooth: ColumnNames | None = None,
-        *,
-        discrete_treatment: bool | None = None,
-        likelihood: str = "auto",
-        m: int = 50,
-        prior: Prior = "adaptive",
-        categorical: ColumnNames | None = None,
-        period: Mapping[ColumnName, Any] | None = None,
-        monotone: Mapping[ColumnName, int] | None = None,
-        interactions: int | Sequence[ColumnNames] | None = None,
-        linear: ColumnNames | None = None,
-        groups: ColumnNames | None = None,
-        draws: int = 500,
-        tune: int = 500,
-        chains: int = 2,
-        cores: int | None = 1,
-        sweeps: int | None = None,
-        random_state: int | np.random.RandomState | None = None,
-    ) -> None:
-        super().__init__(
-            smooth,
-            m=m,
-            prior=prior,
-            categorical=categorical,
-            period=period,
-            monotone=monotone,
-            interactions=interactions,
-            linear=linear,
-            groups=groups,
-            draws=draws,
-            tune=tune,
-            chains=chains,
-            cores=cores,
-            sweeps=sweeps,
-            random_state=random_state,
-        )
-        self.discrete_treatment = discrete_treatment
-        self.likelihood = likelihood
+    discrete_treatment: bool | None = None
+    likelihood: str = "auto"
 
     def fit(
         self, Y: TableLike, T: TableLike, *, X: TableLike | None = None, W: TableLike | None = None
@@ -145,121 +146,59 @@ class RidgeBARTCausal(EffectMethods, RidgeBARTEstimator):
         self
             The fitted estimator.
         """
-        sampling, fitted = self._sampling_options(), copy.copy(self)
-        modifiers = fitted._read_modifiers(X, len(read_table(Y, "Y")))
-        y, given = read_outcomes(Y, len(modifiers)), one_column(T, "T", len(modifiers))
-        frame, family = with_controls(modifiers, W), choose_family(y, self.likelihood)
-        warn_if_reordered(next(one for one in (X, W, Y) if one is not None), Y=Y, T=T, W=W)
-        fitted._treatment = treatment = Treatment.read(given, self.discrete_treatment)
-        codes, has_arms = treatment.encode(given, "T", len(frame)), treatment.arms is not None
-        name = data.free_name("treatment", frame)
-        # As a label, an arm is free of the penalty on numeric rules, so arms can differ in shape.
-        column = {name: pd.Categorical.from_codes(codes, treatment.arms) if has_arms else codes}
-        directions = self._directions(frame.assign(**column), frame)
-        direction = directions.pop(name, 0)
+        self._fit(RidgeBARTCausal._read, Y, T, X, W)
+        if self.likelihood_ == "normal" != self.likelihood:
+            _warn_of_shape(self.idata_, self.idata_["observed_data"]["y"].values)
+        return self
 
-        if not self._beside(frame)[0]:
-            warn_of_clusters(frame, codes)
-        own_table = None if X is None or W is not None else data.two_dimensional(X)
-        model, propensity = fit_propensity(self, own_table, frame, codes, has_arms)
-        treatment.warn_of_overlap(codes, propensity)
-        scores = {}
-        if model is not None and not directions:
-            kept = propensity[:, 1:] if propensity.shape[1] == 2 else propensity
-            scores = {
-                data.free_name(f"propensity_{arm}", frame): one for arm, one in enumerate(kept.T)
-            }
-        table = frame.assign(**scores, **column)
-        if has_arms:
-            predictor, smooth = self._forest(table, frame, [], favoured=name)
-        else:  # The expected dose stays out of the ridges, where it would compete with the dose.
-            predictor, smooth = self._forest(table, frame, [name], apart=True)
-        with pm.Model(model=None) as outcome:
-            terms = treatment.term(name), treatment.values(codes), direction
-            dispersion = declare_outcome(predictor, family, y, *terms)
-            idata = self._sample(outcome, sampling, table)
-        predictor.record(idata, propensities=tuple(scores), reports_mean=True)
-        if scores:
-            vectors, dims = (
-                data.forest_draws(model.idata_).values[0],
-                ("propensity_draw", "propensity_slot"),
-            )
-            idata["constant_data"][PROPENSITY_DATA] = xr.DataArray(vectors, dims=dims)
-        add_log_likelihood(
-            idata, partial(log_density, family), {"y": y}, np.ones(len(y)), None, dispersion
-        )
-        if family == "normal" != self.likelihood:
-            warn_of_shape(idata, y)
-
-        controls = frame.iloc[:, len(modifiers.columns) :]
-        labels = data.column_names(self.categorical, frame, "categorical") + self._beside(frame)[0]
-        fitted._controls = Controls(modifiers, controls, labels) if len(controls.columns) else None
-        own: dict[str, Any] = {
-            "arms_": treatment.arms,
-            "likelihood_": family,
-            "_treatment_column": name,
-        }
-        own |= {"propensity_": propensity, "propensity_model_": model}
-        return self._become(fitted, modifiers, idata_=idata, smooth_=smooth, **own)
-
-    def _read_modifiers(self, X: TableLike | None, n_rows: int) -> pd.DataFrame:
-        """Return X as a table, and note its columns. Without X the table has none."""
-        self._layout = xr.DataArray()
+    def _read(self, Y: TableLike, T: TableLike, X: TableLike | None, W: TableLike | None) -> Study:
         if X is None:
             self.__dict__.pop("feature_names_in_", None)
-            self.n_features_in_ = 0
-            return pd.DataFrame(index=range(n_rows))
-        validate_data(self, X := data.two_dimensional(X), skip_check_array=True)
-        record_layout(self._layout, X)
-        return data.as_frame(X)
-
-    def _new_rows(self, X: TableLike | None) -> pd.DataFrame:
-        check_is_fitted(self, "idata_")
-        if (X is None) != (not self._names):
-            cure = f"Pass the columns {self._names}." if self._names else "Leave it out."
-            raise ValueError(f"X must be as it was in fit. {cure}")
-        if X is None:
-            return pd.DataFrame(index=range(1))
-        validate_data(self, X := data.two_dimensional(X), reset=False, skip_check_array=True)
-        frame = data.as_fitted(X, self._layout, self._names)
-        data.refuse_gaps(frame, [name for name in self.smooth_ if name in frame])
-        return frame
-
-    def _draw_batches(
-        self, X: TableLike | None, **treatments: Any
-    ) -> tuple[np.ndarray, Iterator[np.ndarray]]:
-        table, treatment, name = self._new_rows(X), self._treatment, self._treatment_column
-        if X is None:
-            table = table.reindex(range(max(map(np.size, treatments.values()))))
-        warn_if_reordered(X, **treatments)
-        taken = fitted_names(data.forest_draws(self.idata_)) or []
-        given = {
-            data.free_name(argument, taken): treatment.values(
-                treatment.encode(one, argument, len(table))
+            self.n_features_in_, self._layout, self._row_order = 0, Layout([]), None
+        modifiers = (
+            pd.DataFrame(index=range(len(read_table(Y, "Y")))) if X is None else self._read_table(X)
+        )
+        outcomes, given = one_column(Y, "Y", len(modifiers)), one_column(T, "T", len(modifiers))
+        if outcomes.dtype.kind not in "biuf":
+            raise ValueError(
+                "Y must hold numbers, or True and False. Convert it, as in Y == 'yes'."
             )
-            for argument, one in treatments.items()
+        y, frame = outcomes.to_numpy(float), with_controls(modifiers, W)
+        self.likelihood_, roles = choose_family(y, self.likelihood), Roles(self, frame)
+        warn_if_reordered(next(one for one in (X, W, Y) if one is not None), Y=Y, T=T, W=W)
+        self._treatment = treatment = Treatment.read(given, self.discrete_treatment)
+        self._treatment_column = name = free_name("treatment", frame)
+        codes, self.arms_ = treatment.encode(given, "T", len(frame)), treatment.arms
+        # As a label, an arm is free of the penalty on numeric rules, so arms can differ in shape.
+        column: dict[str, Any] = {
+            name: pd.Categorical.from_codes(codes, self.arms_) if self.arms_ else codes
         }
-        table = table.assign(**given)
-        owners = back = np.arange(len(table))
-        if self._controls is not None:
-            table, owners, back = self._controls.expand(table)
-        whole = find_quantity(self.idata_, None)
-        rows = whole.new_rows(self.idata_, table, None, [name])
-        starts = np.flatnonzero(np.diff(owners, prepend=-1, append=-1))
-
-        def batches() -> Iterator[np.ndarray]:
-            for run in self._runs(whole, len(owners)):  # Each takes the rows that begin within it.
-                first, last = np.searchsorted(starts[:-1], [run.start, run.stop])
-                if first == last:
-                    continue
-                ends, outcomes = starts[first : last + 1], []
-                for column in given:
-                    own = rows.take(np.arange(ends[0], ends[-1]))
-                    set_column(
-                        whole.description, own, name, table[column].to_numpy()[own.positions]
-                    )
-                    outcomes.append(self._values(whole, own)[:, 0])
-                values = outcomes[0] if len(outcomes) == 1 else outcomes[1] - outcomes[0]
-                yield np.add.reduceat(values, ends[:-1] - ends[0], axis=1) / np.diff(ends)
-
-        return back, batches()
+        is_free = roles.directions(frame.assign(**column)).keys() <= {name}
+        if not roles.groups:
+            warn_of_clusters(frame, codes)
+        own_table = None if X is None or W is not None else two_dimensional(X)
+        model, expected = fit_propensity(self, roles, own_table, frame, codes, bool(self.arms_))
+        treatment.warn_of_overlap(codes, expected)
+        self.propensity_model_, self.propensity_, scores, constants = model, expected, {}, {}
+        if model is not None and is_free:
+            kept = expected[:, 1:] if expected.shape[1] == 2 else expected
+            scores = {free_name(f"propensity_{arm}", frame): one for arm, one in enumerate(kept.T)}
+            vectors = model.idata_["posterior"]["mu_forest"].values[0]
+            constants[PROPENSITY_DATA] = xr.DataArray(
+                vectors, dims=("propensity_draw", "propensity_slot")
+            )
+        controls, table = frame.iloc[:, len(modifiers.columns) :], frame.assign(**scores, **column)
+        labels = roles.categorical + roles.groups
+        self._controls = Controls(modifiers, controls, labels) if len(controls.columns) else None
+        return Study(
+            roles,
+            table,
+            Family.of(self.likelihood_, y),
+            np.ones(len(y)),
+            # The expected dose stays out of the ridges, where it would compete with the dose.
+            more_smooth=[] if self.arms_ else [name],
+            treatment=(treatment.term(name), treatment.values(codes)),
+            layout=Layout(list(table), list(table)),
+            noted={"propensities": tuple(scores), "reports_mean": True},
+            constants=constants,
+        )

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from pymc_ridgebart.estimators.data import free_name
+from pymc_ridgebart.analysis.rows import classes
+from pymc_ridgebart.estimators.tables import free_name
 from pymc_ridgebart.forest.description import Schema
 from pymc_ridgebart.forest.keys import label_keys
 from pymc_ridgebart.inputs.columns.encoding import describe
@@ -54,33 +55,27 @@ class Controls:
                 parts += [np.nan_to_num((own - known.mean()) / (known.std() or 1)), np.isnan(own)]
         return np.column_stack(parts)
 
-    def expand(self, frame: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
+    def expand(
+        self, frame: pd.DataFrame, treatments: np.ndarray
+    ) -> tuple[pd.DataFrame, *tuple[np.ndarray, ...]]:
         """Repeat each distinct row with each neighbour's W.
 
-        Return that table, the distinct row that each of its rows is of, and the same for ``frame``.
+        Return that table, the row of ``frame`` and the distinct row that each of its rows is of,
+        and the distinct row of each in ``frame``. Rows also differ by their treatments.
         """
         values = np.empty((len(frame), 0))
         if self._schema.columns:
-            values = encode_table(
-                read_table(frame[self._schema.names], "X"), self._schema, "X", None
-            )
-        extra = frame.drop(columns=self._schema.names).apply(lambda one: pd.factorize(one)[0])
+            values = encode_table(read_table(frame[self._schema.names], "X"), self._schema, "X")
         points = self._coordinates(values)
-        _, firsts, back = np.unique(
-            np.c_[points, extra], axis=0, return_index=True, return_inverse=True
-        )
+        back = classes([*points.T, *treatments], len(frame))
+        firsts = np.unique(back, return_index=True)[1]
         tree = KDTree(self._coordinates(self._values))
         reach, _ = tree.query(points[firsts], [min(_NEIGHBOURS, tree.n)])
-        neighbours = tree.query_ball_point(
-            points[firsts], reach[:, 0] * (1 + 1e-9)
-        )  # With all ties.
+        neighbours = tree.query_ball_point(points[firsts], reach[:, 0] * (1 + 1e-9))  # And ties.
         owners = np.repeat(np.arange(len(firsts)), list(map(len, neighbours)))
         parts = (
             frame.iloc[firsts[owners]],
             self._controls.iloc[np.concatenate(neighbours).astype(int)],
         )
-        return (
-            pd.concat([part.reset_index(drop=True) for part in parts], axis=1),
-            owners,
-            back.ravel(),
-        )
+        table = pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
+        return table, firsts[owners], owners, back

@@ -1,18 +1,23 @@
 """The questions that EconML and DoWhy ask of a fitted estimator."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
+from sklearn.utils.validation import check_is_fitted
 
-from pymc_ridgebart.analysis.trace.forest import find_forest
+from pymc_ridgebart.analysis.engine import evaluate, summarise
+from pymc_ridgebart.analysis.predictors.choice import find_predictor
+from pymc_ridgebart.estimators.base import RidgeBARTEstimator
+from pymc_ridgebart.estimators.controls import Controls
 from pymc_ridgebart.estimators.treatments import Treatment, one_column
 from pymc_ridgebart.inputs import options
 from pymc_ridgebart.inputs.aliases import TableLike
+from pymc_ridgebart.inputs.tables.reading import warn_if_reordered
 
 _SLOPE_STEP = 0.002  # Of the range of the doses.
 
@@ -28,9 +33,10 @@ def _ends(draws: np.ndarray, alpha: Any) -> np.ndarray:
 
 @dataclass(frozen=True)
 class AverageEffects:
-    """The (draw, ...) values of some rows' average effect, as EconML's interpreters read them."""
+    """The draws of some rows' average effect, and each row's mean, as EconML's interpreters read them."""
 
     draws: np.ndarray
+    points: np.ndarray
 
     @property
     def mean_point(self) -> np.ndarray:
@@ -39,6 +45,11 @@ class AverageEffects:
 
     @property
     def std_point(self) -> np.ndarray:
+        """The standard deviation of the rows' effects."""
+        return self.points.std(axis=0)
+
+    @property
+    def stderr_mean(self) -> np.ndarray:
         """The posterior standard deviation."""
         return self.draws.std(axis=0)
 
@@ -48,32 +59,65 @@ class AverageEffects:
         return lower, upper
 
 
-class EffectMethods(ABC):
+class EffectMethods(RidgeBARTEstimator):
     """Summaries of the draws of rows' outcomes and effects."""
 
-    idata_: Any
     _treatment: Treatment
+    _treatment_column: str
+    _controls: Controls | None
     _d_y = ()  # EconML's name for the shape of one row's outcome.
 
-    @abstractmethod
-    def _draw_batches(
-        self, X: TableLike | None, **treatments: Any
-    ) -> tuple[np.ndarray, Iterator[np.ndarray]]:
-        """Return each row's place among the distinct ones, and (draw, row) values for their runs.
-
-        The values are the outcome under one treatment, or that under a second less the first.
-        """
-
     def _summarise(
-        self, X: TableLike | None, summary: Callable[[np.ndarray], np.ndarray], **treatments: Any
+        self,
+        X: TableLike | None,
+        summary: Callable[[np.ndarray], np.ndarray] | None,
+        **treatments: Any,
     ) -> np.ndarray:
-        back, batches = self._draw_batches(X, **treatments)
-        return np.concatenate(list(map(summary, batches)), axis=-1)[..., back]
+        """Summarise the (draw, row) outcomes under a treatment, or those under a second less those.
+
+        With no summary, return the draws of the rows' average.
+        """
+        check_is_fitted(self, "idata_")
+        if (X is None) != (not (names := self._layout.names)):
+            cure = f"Pass the columns {names}." if names else "Leave it out."
+            raise ValueError(f"X must be as it was in fit. {cure}")
+        count, treatment = max(map(np.size, treatments.values())), self._treatment
+        table = pd.DataFrame(index=range(count)) if X is None else self._new_rows(X)
+        warn_if_reordered(X, **treatments)
+        given = np.array(
+            [
+                treatment.values(treatment.encode(one, name, len(table)))
+                for name, one in treatments.items()
+            ]
+        )
+        owners, back = None, np.arange(len(table))
+        if self._controls is not None:
+            table, sources, owners, back = self._controls.expand(table, given)
+            given = given[:, sources]
+        predictor, name = find_predictor(self.idata_), self._treatment_column
+        table = table.assign(**{name: np.nan}) if not len(table.columns) else table
+        rows = predictor.new_rows(table, None, [name]).assign(
+            {("first",): given[0], ("last",): given[-1]}
+        )
+        question: dict[str, Any] = {
+            "settings": {name: ("last",)},
+            "minus": {name: ("first",)} if len(given) > 1 else None,
+        }
+        if summary is not None:
+            return summarise(
+                predictor, rows, lambda values: summary(values[:, 0]), by=owners, **question
+            )[..., back]
+        weights = None if owners is None else (np.bincount(back) / np.bincount(owners))[owners]
+        return evaluate(
+            predictor, rows, by=np.zeros(len(rows), int), weights=weights, **question
+        ).ravel()
 
     def _labelled(self, draws: np.ndarray, name: str) -> xr.DataArray:
-        stored = find_forest(self.idata_, "mu")
-        values = draws.reshape(*stored.vectors.shape[:-1], 1, -1)
-        return stored.label(values, {"row": np.arange(draws.shape[-1])}).rename(name)
+        return (
+            find_predictor(self.idata_)
+            .label(draws, {"row": np.arange(draws.shape[-1])})
+            .rename(name)
+        )
 
     def outcome_draws(self, X: TableLike | None = None, *, T: Any) -> xr.DataArray:
         """Return draws of each row's expected outcome under a treatment.
@@ -144,13 +188,6 @@ class EffectMethods(ABC):
         lower, upper = self._summarise(X, partial(_ends, alpha=alpha), T0=T0, T1=T1)
         return lower, upper
 
-    def _average_effects(self, X: TableLike | None, T0: Any, T1: Any) -> np.ndarray:
-        back, batches = self._draw_batches(X, T0=T0, T1=T1)
-        shares, total, start = np.bincount(back) / len(back), np.zeros(1), 0
-        for draws in batches:
-            total = total + draws @ shares[start : (start := start + draws.shape[1])]
-        return total
-
     def ate(self, X: TableLike | None = None, *, T0: Any = 0, T1: Any = 1) -> float:
         """Return the posterior mean of the rows' average effect.
 
@@ -164,7 +201,7 @@ class EffectMethods(ABC):
         float
             The average effect.
         """
-        return float(self._average_effects(X, T0, T1).mean())
+        return float(self._summarise(X, None, T0=T0, T1=T1).mean())
 
     def ate_interval(
         self, X: TableLike | None = None, *, T0: Any = 0, T1: Any = 1, alpha: float = 0.05
@@ -181,7 +218,7 @@ class EffectMethods(ABC):
         lower, upper : float
             The ends.
         """
-        lower, upper = _ends(self._average_effects(X, T0, T1), alpha)
+        lower, upper = _ends(self._summarise(X, None, T0=T0, T1=T1), alpha)
         return float(lower), float(upper)
 
     def _marginal(self, T: Any, compute: Callable[..., np.ndarray]) -> np.ndarray:
@@ -277,6 +314,8 @@ class EffectMethods(ABC):
         Returns
         -------
         object
-            With ``mean_point``, ``std_point`` and ``conf_int_mean(alpha=0.05)``.
+            With ``mean_point``, ``stderr_mean``, ``std_point`` and ``conf_int_mean(alpha=0.05)``.
         """
-        return AverageEffects(self._marginal(None, partial(self._average_effects, X)))
+        return AverageEffects(
+            self._marginal(None, partial(self._summarise, X, None)), self.const_marginal_effect(X)
+        )

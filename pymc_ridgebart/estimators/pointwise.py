@@ -3,133 +3,107 @@
 It takes a number for each observation and draw, and most fits never need it.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import pytensor
 import pytensor.tensor as pt
 import xarray as xr
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from pymc_ridgebart.analysis.quantities.combined import flat_draws
-from pymc_ridgebart.analysis.quantities.estimator import EstimatorQuantity
-from pymc_ridgebart.analysis.quantities.predictor import Predictor, Term
-from pymc_ridgebart.analysis.trace.encoded import EncodedRows, Settings, column_values
-from pymc_ridgebart.analysis.trace.groups import group
-from pymc_ridgebart.analysis.trace.rows import training_rows_for
-from pymc_ridgebart.estimators.data import forest_draws
-from pymc_ridgebart.inputs.tables.naming import FOREST_SUFFIX
+from pymc_ridgebart.analysis.predictors.forest import ForestPredictor
+from pymc_ridgebart.analysis.predictors.graph import Graph
+from pymc_ridgebart.analysis.predictors.terms import Term, Terms, TermsPredictor
+from pymc_ridgebart.analysis.trace import group
+from pymc_ridgebart.estimators.families import Family
 
-_VALUES_PER_BATCH = 2_000_000
+_ROWS_PER_BATCH, _VALUES_PER_BATCH = 20_000, 500_000
+_MOST_COPIES = (
+    1_000_000  # Of rows that stand for several, each of which takes a number in each draw.
+)
 
 
 class _Densities(BackendArray):
-    """(chain, draw, observation) log densities. The arguments are those of `add_log_likelihood`."""
+    """(chain, draw, observation) log densities. The arguments are those of `log_likelihood`."""
 
     dtype = np.dtype(np.float32)
 
     def __init__(
         self,
         idata: Any,
-        density: Callable[..., Any],
-        data: dict[str, np.ndarray],
-        weights: np.ndarray,
+        family: Family,
+        noise: Term | None,
         owners: np.ndarray,
-        dispersion: tuple[str, Term | None] | None,
+        shown: np.ndarray,
+        factors: np.ndarray,
     ) -> None:
         self._groups: Any = {name: group(idata, name) for name in ("posterior", "constant_data")}
-        self._density, self._data, self._dispersion = density, data, dispersion
-        self._weights, self._owners = weights, owners
-        self.shape = (*forest_draws(idata).shape[:2], int(np.count_nonzero(weights)))
-
-    def _dispersions(self, whole: EstimatorQuantity, rows: EncodedRows) -> list[np.ndarray]:
-        if self._dispersion is None:
-            return []
-        name, term = self._dispersion
-        values = flat_draws(whole.draws[name], whole.vectors)[:, None] * np.ones(len(rows.x))
-        if term is None:
-            return [values]
-        draws = {term.variable: flat_draws(whole.draws[term.variable], whole.vectors)}
-        column = column_values(whole.description, rows, term.column)
-        return [values * np.exp(term.values(draws, whole.numbers, column)[:, 0])]
+        self._family, self._noise = family, noise
+        self._owners, self._shown, self._factors = owners, shown, factors
+        self.shape = (*idata["posterior"]["mu_forest"].shape[:2], len(shown))
 
     def _read(self, key: tuple[Any, ...]) -> np.ndarray:
-        posterior = self._groups["posterior"]
-        predictor = Predictor.written(posterior["mu" + FOREST_SUFFIX])
-        whole = EstimatorQuantity.read(self._groups, posterior, predictor, is_mean=False)
-        training = training_rows_for("log_likelihood", self._groups, whole)
-        wanted = np.flatnonzero(self._weights)[key[-1]]
-        observations = np.unique(wanted)
-        chosen = np.flatnonzero(np.isin(self._owners, observations))
-        totals, function = np.zeros((len(observations), whole.n_draws), self.dtype), None
-        size = max(_VALUES_PER_BATCH // whole.n_draws, 2)
-        for start in range(0, len(chosen), size):
-            rows = training.take(run := chosen[start : start + size])
-            parts = [
-                own if whole.description.stacked else own[:, 0]
-                for _, own in whole.parts(rows, Settings())
-            ]
-            values = [
-                *parts,
-                *(own[..., run] for own in self._data.values()),
-                *self._dispersions(whole, rows),
-            ]
-            if function is None:
-                inputs = [
-                    pt.tensor(dtype=own.dtype.name, shape=(None,) * own.ndim) for own in values
-                ]
-                function = pytensor.function(
-                    inputs, self._density(inputs[: len(parts)], *inputs[len(parts) :])
-                )
-            owners = self._owners[run]
-            np.add.at(
-                totals,
-                np.searchsorted(observations, owners),
-                (function(*values) * self._weights[owners]).T,
+        forest = ForestPredictor(self._groups, self._groups["posterior"], "mu")
+        whole, family = TermsPredictor(forest, Terms.read(forest), False), self._family  # type: ignore[arg-type]
+        numbers, wanted = forest.numbers.values[key[:2]], self._shown[key[-1]]
+        subjects, back = np.unique(wanted, return_inverse=True)
+        shape = (None,) * (2 + bool(whole.outputs))
+        parts, scale = [pt.tensor(shape=shape) for _ in family.forests], pt.matrix()
+        data = {
+            name: pt.tensor(dtype=one.dtype.name, shape=(None,) * one.ndim)
+            for name, one in family.observed.items()
+        }
+        inputs = [*parts, scale, *data.values()]
+        function = Graph(family.log_density(parts, scale, data), dict.fromkeys(inputs)).compiled()  # type: ignore[arg-type]
+        levels = (
+            whole.drawn(family.dispersion) if family.dispersion else np.ones(forest.numbers.size)
+        )
+        totals = np.empty((np.size(numbers), len(subjects)), self.dtype)
+        size = max(_ROWS_PER_BATCH * len(self._factors) // len(self._owners), 2)
+        for start in range(0, len(subjects), size):
+            own = subjects[start : start + size]
+            rows = whole.rows(None, None).take(chosen := np.flatnonzero(np.isin(self._owners, own)))
+            parts_of, firsts = whole.parts(rows), np.searchsorted(self._owners[chosen], own)
+            noise = self._noise and self._noise.at(whole, rows[self._noise.column])
+            observed, depth = (
+                [one[..., chosen] for one in family.observed.values()],
+                _VALUES_PER_BATCH // len(rows) + 1,
             )
-        totals = totals.T.reshape(*self.shape[:2], -1)[key[:2]]
-        return totals[..., np.searchsorted(observations, wanted)]
+            for first in range(0, len(totals), depth):
+                batch = np.ravel(numbers)[first : first + depth]
+                factors = np.exp(noise(batch)[:, 0]) if noise else np.ones(len(rows))
+                values = [one if whole.outputs else one[:, 0] for one in parts_of(batch)]
+                (found,) = function(*values, levels[batch, None] * factors, *observed)
+                found = found if len(own) == len(rows) else np.add.reduceat(found, firsts, 1)
+                totals[first : first + depth, start : start + size] = found * self._factors[own]
+        totals = totals if np.array_equal(subjects, wanted) else totals[:, back]
+        return totals.reshape((*np.shape(numbers), *np.shape(wanted)))
 
     def __getitem__(self, key: Any) -> np.ndarray:
         support = indexing.IndexingSupport.BASIC
         return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
 
 
-def set_group(idata: Any, name: str, dataset: xr.Dataset) -> None:
-    """Put a group in a DataTree or an InferenceData."""
-    if isinstance(idata, xr.DataTree):
-        idata[name] = xr.DataTree(dataset)
-    elif name in idata:
-        setattr(idata, name, dataset)
-    else:
-        idata.add_groups({name: dataset})
-
-
-def add_log_likelihood(
-    idata: Any,
-    density: Callable[..., Any],
-    data: dict[str, np.ndarray],
-    weights: np.ndarray,
-    owners: np.ndarray | None = None,
-    dispersion: tuple[str, Term | None] | None = None,
-) -> None:
-    """Give an estimator's trace the group that `arviz.loo` reads.
+def log_likelihood(
+    idata: Any, family: Family, noise: Term | None, weights: np.ndarray, owners: np.ndarray
+) -> xr.Dataset | None:
+    """Return the group that `arviz.loo` reads, in which a row of weight 3 is three observations.
 
     Parameters
     ----------
-    density
-        Takes the linear predictors, then the ``data`` in order, and then any dispersion.
+    noise
+        Any term of the dispersion's logarithm.
     weights, owners
-        Each observation's weight, and the observation that each of the forest's rows is part of.
-        Those of weight 0 are left out.
-    dispersion
-        The variable that holds it, and any term that its logarithm has.
+        Each subject's weight, and the subject of each of the forest's rows. Weights of 0 are left
+        out. If any weight is no whole number, a subject is one observation times its weight.
     """
-    owners = np.arange(len(weights)) if owners is None else owners
-    densities = _Densities(idata, density, data, weights, owners, dispersion)
+    are_counts = not (weights % 1).any()
+    if are_counts and weights.sum() > len(weights) + _MOST_COPIES:
+        return None
+    shown = np.repeat(np.arange(len(weights)), weights.astype(int) if are_counts else weights > 0)
+    factors = np.ones(len(weights)) if are_counts else weights
+    densities = _Densities(idata, family, noise, owners, shown, factors)
     values = indexing.MemoryCachedArray(indexing.LazilyIndexedArray(densities))
-    coords = {dim: forest_draws(idata)[dim].values for dim in ("chain", "draw")}
-    coords["y_dim_0"] = np.flatnonzero(weights)
-    set_group(idata, "log_likelihood", xr.Dataset({"y": xr.Variable(list(coords), values)}, coords))
+    coords = {dim: idata["posterior"][dim].values for dim in ("chain", "draw")}
+    coords["y_dim_0"] = np.arange(len(shown)) if are_counts and weights.max() > 1 else shown
+    return xr.Dataset({"y": xr.Variable(list(coords), values)}, coords)

@@ -1,35 +1,45 @@
 """`RidgeBARTRegressor`: a forest with normal noise."""
 
-from typing import Any
+import math
 
 import numpy as np
-import pymc as pm
+from scipy import special
 from sklearn.base import RegressorMixin
 from sklearn.utils import check_array
 
-from pymc_ridgebart.analysis.effects.bands import interval_probability
-from pymc_ridgebart.estimators.likelihoods import observe
-from pymc_ridgebart.estimators.mixture import lower_quantile
-from pymc_ridgebart.estimators.supervised import SupervisedEstimator
-from pymc_ridgebart.estimators.terms import LinearPredictor
+from pymc_ridgebart.analysis.bands import interval_probability
+from pymc_ridgebart.estimators.base import SupervisedEstimator
+from pymc_ridgebart.estimators.families import Family
 from pymc_ridgebart.inputs.aliases import TableLike
 
-_LEAST_NOISE = 0.01  # Of y's spread. A perfect fit would drive the noise to where chains stall.
-_ROUNDING = 1e-14  # A y whose relative spread is below this is constant.
-_CONSTANT_SPREAD = 1e-6  # Of the size of a constant y.
+_TOLERANCE = 1e-9  # Relative to the tail's probability.
+_MOST_STEPS = 60
 
 
-def spread_and_scale(y: np.ndarray) -> tuple[float, float | None]:
-    """Return y's standard deviation, and the forest's scale if y is constant and gives none."""
-    spread, size = y.std(), abs(y).max()
-    if spread > _ROUNDING * size:
-        return spread, None
-    return (_CONSTANT_SPREAD * (size or 1.0),) * 2
+def lower_quantile(means: np.ndarray, deviations: np.ndarray, tail: float) -> np.ndarray:
+    """Return each row's quantile of a mixture of Normals, for (draw, row) means.
 
-
-def noise(spread: float) -> Any:
-    """Add ``sigma`` to the enclosing model, for a y of this standard deviation."""
-    return pm.Deterministic("sigma", spread * (_LEAST_NOISE + pm.HalfNormal("relative_noise")))
+    SciPy's solvers for arrays either keep no bracket, or are newer than the SciPy required.
+    """
+    centre = means.mean(axis=0)
+    means, score = means - centre, special.ndtri(tail)
+    own = means + score * deviations
+    low, high = own.min(axis=0), own.max(axis=0)
+    point = np.clip(score * np.sqrt(means.var(axis=0) + np.mean(deviations**2)), low, high)
+    for _ in range(_MOST_STEPS):
+        scores = (point - means) / deviations
+        excess = special.ndtr(scores).mean(axis=0) - tail
+        solved = abs(excess) <= _TOLERANCE * tail
+        if solved.all():
+            break
+        low, high = np.where(excess < 0, point, low), np.where(excess < 0, high, point)
+        density = (np.exp(-(scores**2) / 2) / deviations).mean(axis=0) / math.sqrt(2 * math.pi)
+        # Between distant draws the density vanishes, and the bracket is halved instead.
+        with np.errstate(all="ignore"):
+            newton = point - excess / density
+        following = np.where((low < newton) & (newton < high), newton, (low + high) / 2)
+        point = np.where(solved, point, following)
+    return centre + point
 
 
 class RidgeBARTRegressor(RegressorMixin, SupervisedEstimator):
@@ -79,14 +89,10 @@ class RidgeBARTRegressor(RegressorMixin, SupervisedEstimator):
         As for any scikit-learn estimator.
     """
 
-    def _declare(
-        self, predictor: LinearPredictor, y: np.ndarray, weights: np.ndarray
-    ) -> tuple[str, np.ndarray, dict[str, Any]]:
-        y = check_array(y, ensure_2d=False, dtype=np.float64, input_name="y")
-        spread, scale = spread_and_scale(y)
-        mu = predictor("identity", y=y, link="identity", scale=scale)
-        observe("normal", [mu], y, weights, noise(spread))
-        return "normal", y, {}
+    def _family(self, y: np.ndarray, weights: np.ndarray) -> Family:
+        return Family.of(
+            "normal", check_array(y, ensure_2d=False, dtype=np.float64, input_name="y")
+        )
 
     def _noise(self) -> np.ndarray:
         return self.idata_["posterior"]["sigma"].values.reshape(-1, 1)
@@ -112,9 +118,7 @@ class RidgeBARTRegressor(RegressorMixin, SupervisedEstimator):
         """
         if not return_std:
             return self._summarise(X, lambda values: values[:, 0].mean(axis=0))
-        mean, variance = self._summarise(
-            X, lambda values: np.vstack([values.mean(axis=0), values.var(axis=0)]).T
-        ).T
+        mean, variance = self._summarise(X, lambda values: np.r_[values.mean(0), values.var(0)])
         return mean, np.sqrt(variance + np.mean(self._noise() ** 2))
 
     def predict_interval(self, X: TableLike, ci_prob: float | None = None) -> np.ndarray:
@@ -136,8 +140,8 @@ class RidgeBARTRegressor(RegressorMixin, SupervisedEstimator):
 
         def ends(values: np.ndarray) -> np.ndarray:
             means, sigma = values[:, 0], self._noise()
-            return np.column_stack(
+            return np.array(
                 [lower_quantile(means, sigma, tail), -lower_quantile(-means, sigma, tail)]
             )
 
-        return self._summarise(X, ends)
+        return self._summarise(X, ends).T

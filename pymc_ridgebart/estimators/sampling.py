@@ -15,6 +15,7 @@ from pytensor.compile.mode import Mode
 from pymc_ridgebart.inputs.tables.naming import FOREST_SUFFIX
 from pymc_ridgebart.model.distribution import is_forest
 from pymc_ridgebart.model.patches.interrupts import watching_interrupts
+from pymc_ridgebart.step.report.health import Fault
 
 _MOST_SLICED = 8
 _AS_WRITTEN = Mode(linker="py", optimizer=None)
@@ -88,7 +89,7 @@ def _process_options() -> dict[str, Any]:
     return {"mp_ctx": "fork"} if sys.platform == "linux" else {"cores": 1}
 
 
-def sample(model: pm.Model, sampling: dict[str, Any]) -> tuple[Any, list[str]]:
+def sample(model: pm.Model, sampling: dict[str, Any]) -> tuple[Any, list[Fault]]:
     """Return a whole trace, and the faults that the forest's step reports."""
     sampling = sampling | _process_options()
     ordinary = [one for one in model.free_RVs if not is_forest(one)]
@@ -118,5 +119,5 @@ def sample(model: pm.Model, sampling: dict[str, Any]) -> tuple[Any, list[str]]:
     if progress.interrupted or not progress.is_finished():
         raise KeyboardInterrupt
     reports = idata["sample_stats"]["warning"].values.ravel()
-    faults = {one.message for one in reports if one and one.kind is WarningType.BAD_ACCEPTANCE}
-    return drop_warning_stat(idata), sorted(faults)
+    faults = [one.extra for one in reports if one and one.kind is WarningType.BAD_ACCEPTANCE]
+    return drop_warning_stat(idata), sorted({fault for own in faults for fault in own})

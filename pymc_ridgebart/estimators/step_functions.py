@@ -14,6 +14,7 @@ class StepFunction:
     x: np.ndarray
     y: np.ndarray
     first: float
+    a, b = 1.0, 0.0  # scikit-survival multiplies the values by the one, and adds the other.
 
     @property
     def domain(self) -> tuple[float, float]:
@@ -70,15 +71,10 @@ class Curves(np.ndarray):
             )
         return StepFunction(self._steps[0], self.view(np.ndarray), self._steps[1])
 
-    @property
-    def x(self) -> np.ndarray:
-        """The times."""
-        return self._function().x
-
-    @property
-    def y(self) -> np.ndarray:
-        """The values."""
-        return self._function().y
+    def __getattr__(self, name: str) -> Any:
+        if name not in ("x", "y", "a", "b", "domain"):
+            raise AttributeError(name)
+        return getattr(self._function(), name)
 
     def __call__(self, times: Any) -> np.ndarray:
         """Return one subject's values at some times within follow-up."""

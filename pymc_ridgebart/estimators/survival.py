@@ -1,31 +1,29 @@
 """`RidgeBARTSurvival`: a forest as the log hazard, smooth in time."""
 
-import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-import pymc as pm
 import xarray as xr
-from sklearn.utils.validation import validate_data
 
-from pymc_ridgebart.analysis.survival.hazards import (
-    COARSE_DATA,
-    INSTANT_ATTRIBUTE,
-    SUBJECT_DATA,
-    TIME_ATTRIBUTE,
-    Hazards,
-)
-from pymc_ridgebart.estimators import data
-from pymc_ridgebart.estimators.base import RidgeBARTEstimator
-from pymc_ridgebart.estimators.likelihoods import hazard_density
-from pymc_ridgebart.estimators.pointwise import add_log_likelihood
+from pymc_ridgebart.analysis import hazards as noted
+from pymc_ridgebart.analysis.engine import summarise
+from pymc_ridgebart.analysis.hazards import Hazards
+from pymc_ridgebart.analysis.predictors.choice import find_predictor
+from pymc_ridgebart.estimators.base import RidgeBARTEstimator, Study
+from pymc_ridgebart.estimators.families import Family
 from pymc_ridgebart.estimators.step_functions import as_curves
-from pymc_ridgebart.estimators.terms import LinearPredictor
-from pymc_ridgebart.estimators.weights import cure_for_faults, warn_of_scale
-from pymc_ridgebart.inputs.aliases import ColumnName, ColumnNames, Prior, TableLike
-from pymc_ridgebart.inputs.survival.follow_up import FollowUp, read_causes, read_follow_up
+from pymc_ridgebart.estimators.tables import Roles, free_name
+from pymc_ridgebart.estimators.weights import checked_weights, warn_of_scale
+from pymc_ridgebart.inputs.aliases import TableLike
+from pymc_ridgebart.inputs.survival.follow_up import (
+    FollowUp,
+    read_causes,
+    read_follow_up,
+    read_last_seen,
+)
 from pymc_ridgebart.inputs.survival.intervals import TIME, person_periods, warn_of_gaps
 from pymc_ridgebart.inputs.survival.ties import read_spells
 from pymc_ridgebart.inputs.tables.reading import warn_if_reordered
@@ -48,8 +46,9 @@ def concordance(follow_up: FollowUp, risk: np.ndarray) -> float:
     return float(agreeing / pairs)
 
 
-def _observations(rows: pd.DataFrame, causes: list[Any] | None) -> dict[str, np.ndarray]:
-    """Return the arguments of `hazard_density`."""
+def _family(
+    rows: pd.DataFrame, causes: list[Any] | None, weights: np.ndarray, sparse: bool
+) -> Family:
     event = rows["event"].to_numpy()
     if causes is not None:
         event = 1 * (event == np.arange(1, len(causes) + 1)[:, None])
@@ -58,22 +57,17 @@ def _observations(rows: pd.DataFrame, causes: list[Any] | None) -> dict[str, np.
                 f"causes names {absent[0]!r}, which y's first column never holds. Spell it as y "
                 "does, or leave it out."
             )
-    observed = {"event": event, "exposure": rows["exposure"].to_numpy()}
-    return observed | ({"window": rows["window"].to_numpy()} if rows["window"].any() else {})
+    names = ["exposure", "window", "reach"] if rows["window"].any() else ["exposure"]
+    level = np.log(event @ weights / ((rows["exposure"] + rows["window"] / 2) @ weights))
+    given = {"loc": level, "scale": 1.0, "sparse": sparse, "shape": event.shape}
+    return Family(
+        "hazard",
+        {"y": event} | {one: rows[one].to_numpy() for one in names},
+        {"mu": ("log", given)},
+    )
 
 
-def _declare(
-    predictor: LinearPredictor, observed: dict[str, np.ndarray], weights: np.ndarray, sparse: bool
-) -> None:
-    event, exposure = observed["event"], observed["exposure"]
-    level = np.log(event @ weights / ((exposure + observed.get("window", 0) / 2) @ weights))
-    mu = predictor("log", loc=level, scale=1.0, sparse=sparse, shape=event.shape)
-    if "window" in observed or (weights != 1).any():
-        pm.Potential("y", weights * hazard_density([mu], *observed.values()))
-    else:
-        pm.Poisson("y", exposure * pm.math.exp(mu), observed=event)
-
-
+@dataclass(repr=False, eq=False, kw_only=True)
 class RidgeBARTSurvival(RidgeBARTEstimator):
     """ridgeBART for times to an event, with scikit-survival's interface.
 
@@ -107,50 +101,17 @@ class RidgeBARTSurvival(RidgeBARTEstimator):
         As for `RidgeBARTRegressor`.
     """
 
-    _causes: list[Any] | None = None
+    causes: Sequence[Any] | None = None
+    intervals: int | Sequence[float] | None = None
 
-    def __init__(
+    def fit(
         self,
-        smooth: ColumnNames | None = None,
+        X: TableLike,
+        y: Any,
+        sample_weight: TableLike | None = None,
         *,
-        causes: Sequence[Any] | None = None,
-        intervals: int | Sequence[float] | None = None,
-        m: int = 50,
-        prior: Prior = "adaptive",
-        categorical: ColumnNames | None = None,
-        period: Mapping[ColumnName, Any] | None = None,
-        monotone: Mapping[ColumnName, int] | None = None,
-        interactions: int | Sequence[ColumnNames] | None = None,
-        linear: ColumnNames | None = None,
-        groups: ColumnNames | None = None,
-        draws: int = 500,
-        tune: int = 500,
-        chains: int = 2,
-        cores: int | None = 1,
-        sweeps: int | None = None,
-        random_state: int | np.random.RandomState | None = None,
-    ) -> None:
-        super().__init__(
-            smooth,
-            m=m,
-            prior=prior,
-            categorical=categorical,
-            period=period,
-            monotone=monotone,
-            interactions=interactions,
-            linear=linear,
-            groups=groups,
-            draws=draws,
-            tune=tune,
-            chains=chains,
-            cores=cores,
-            sweeps=sweeps,
-            random_state=random_state,
-        )
-        self.causes = causes
-        self.intervals = intervals
-
-    def fit(self, X: TableLike, y: Any, sample_weight: TableLike | None = None) -> Self:
+        last_seen: TableLike | None = None,
+    ) -> Self:
         """Sample the posterior, and keep it as ``idata_``.
 
         Parameters
@@ -163,59 +124,79 @@ class RidgeBARTSurvival(RidgeBARTEstimator):
             third gives the time of entry, for rows that were not followed from time 0.
         sample_weight : array of shape (n_samples,), optional
             How many subjects each row stands for, as for `RidgeBARTRegressor`.
+        last_seen : array of shape (n_samples,), optional
+            When each subject was last known to be free of the event, as at its last visit before
+            the one that found it. An event then lies between that time and y's, and is exact if
+            the two are equal. Any other subject is censored at it, or at y's if it is missing.
 
         Returns
         -------
         self
             The fitted estimator.
         """
-        sampling, fitted = self._sampling_options(), copy.copy(self)
-        validate_data(fitted, X := data.two_dimensional(X), skip_check_array=True)
-        frame, causes = data.as_frame(X), read_causes(self.causes)
-        follow_up = read_follow_up(y, len(frame), None, causes)
-        weights = data.checked_weights(sample_weight, len(frame))
-        warn_if_reordered(X, y=y, sample_weight=sample_weight)
-        kept = weights > 0
+        return self._fit(RidgeBARTSurvival._read, X, y, sample_weight, last_seen)
+
+    def _read(self, X: TableLike, y: Any, sample_weight: Any, last_seen: Any) -> Study:
+        frame, self._causes = self._read_table(X), read_causes(self.causes)
+        follow_up = read_follow_up(y, len(frame), None, self._causes)
+        weights = checked_weights(sample_weight, len(frame))
+        warn_if_reordered(X, y=y, sample_weight=sample_weight, last_seen=last_seen)
+        seen, kept = read_last_seen(last_seen, follow_up), weights > 0
         frame, follow_up, weights = (
             frame[kept],
             FollowUp(*(one[kept] for one in follow_up)),
             weights[kept],
         )
-        outcomes = pd.MultiIndex.from_arrays(follow_up).factorize()[0]
-        warn_of_scale(weights, frame, outcomes, has_few=False)
+        warn_of_scale(
+            weights, frame, pd.MultiIndex.from_arrays(follow_up).factorize()[0], has_few=False
+        )
         warn_of_gaps(spells := read_spells(follow_up, weights))
-        spells = spells.coarsened() if spells.ties_matter() else spells
-
-        rows, time = person_periods(spells, self.intervals), data.free_name(TIME, frame)
-        subjects = rows["subject"].to_numpy()
-        table = frame.iloc[subjects].reset_index(drop=True).assign(**{time: rows[TIME]})
-        predictor, smooth = self._forest(table, frame, more_smooth=[time])
-        observed = _observations(rows, causes)
-        with pm.Model(model=None) as model:
-            _declare(predictor, observed, weights[subjects], self.prior != "paper")
-            idata = self._sample(model, sampling, X, cure_for_faults(weights))
-        predictor.record(idata, classes=tuple(causes or ()))
-        data.forest_draws(idata).attrs |= {TIME_ATTRIBUTE: time, INSTANT_ATTRIBUTE: spells.instant}
+        if seen is not None:
+            spells = spells.seen_until(seen[kept])
+        elif spells.ties_matter():
+            spells = spells.coarsened()
+        rows, time = person_periods(spells, self.intervals), free_name(TIME, frame)
+        subjects, self.unique_times_ = rows["subject"].to_numpy(), np.unique(follow_up.time)
+        constants = {noted.SUBJECT_DATA: xr.DataArray(subjects, dims="mu_row")}
         if spells.are_coarse:
-            times = np.unique(spells.stop[spells.stop > 0])
-            idata["constant_data"][COARSE_DATA] = xr.DataArray(times, dims="coarse_time")
-        idata["constant_data"][SUBJECT_DATA] = xr.DataArray(subjects, dims="mu_row")
-        has_spell = spells.start < spells.stop  # ArviZ refuses a density that never varies.
-        add_log_likelihood(idata, hazard_density, observed, weights * has_spell, subjects)
-        own = {"unique_times_": np.unique(follow_up.time), "_causes": causes}
-        return self._become(fitted, frame, idata_=idata, smooth_=smooth, **own)
+            constants[noted.COARSE_DATA] = xr.DataArray(
+                np.unique(spells.stop[spells.stop > 0]), dims="coarse_time"
+            )
+        return Study(
+            Roles(self, frame),
+            frame.iloc[subjects].reset_index(drop=True).assign(**{time: rows[TIME]}),
+            _family(rows, self._causes, weights[subjects], self.prior != "paper"),
+            weights,
+            subjects,
+            counted=spells.start < spells.stop,  # ArviZ refuses a density that never varies.
+            more_smooth=[time],
+            noted={"classes": tuple(self._causes or ())},
+            attributes={noted.TIME_ATTRIBUTE: time, noted.INSTANT_ATTRIBUTE: spells.instant},
+            constants=constants,
+        )
 
     def _cumulative_hazards(self, X: TableLike) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the `clock` of ``unique_times_``, a grid, and minus log survival there."""
         table = self._new_rows(X)
-        hazards = Hazards.read(self.idata_, table)
+        hazards = Hazards(predictor := find_predictor(self.idata_), table, var_name="mu_forest")
         edges = hazards.edges
         within = np.linspace(edges[:-1], edges[1:], _POINTS_PER_INTERVAL, endpoint=False, axis=1)
         passed = hazards.time_within(grid := np.r_[within.ravel(), edges[-1]])
-        batches = hazards.batches(n_times=len(grid))
-        means = [np.exp(-rates.sum(-3) @ passed).mean((0, 1)) for _, rates in batches]
-        totals = -np.log(np.maximum(np.concatenate(means), np.finfo(float).tiny))
-        return hazards.clock(self.unique_times_), grid, totals
+        then = hazards.reduction(
+            lambda rates, _: np.exp(-rates.sum(1, keepdims=True) @ passed), len(grid)
+        )
+        means = summarise(
+            predictor,
+            hazards.rows,
+            lambda curves: curves.mean(0),
+            {hazards.time: edges[1:]},
+            then=then,
+        )
+        return (
+            hazards.clock(self.unique_times_),
+            grid,
+            -np.log(np.maximum(means.T, np.finfo(float).tiny)),
+        )
 
     def _at_unique_times(self, X: TableLike) -> np.ndarray:
         clock, grid, totals = self._cumulative_hazards(X)

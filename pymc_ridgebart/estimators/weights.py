@@ -1,13 +1,10 @@
-"""Weights, which count observations: whether they seem to, and their place in model and trace."""
+"""Weights, which count observations: their checks, and whether they seem to."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from pymc_ridgebart.analysis.grids.observed import WEIGHTS_SUFFIX
-from pymc_ridgebart.estimators.pointwise import set_group
 from pymc_ridgebart.inputs.checks.warning import warn
 
 _HARMLESS_FACTOR = 3.0  # A mean within this factor of 1 changes intervals by under its root.
@@ -64,11 +61,24 @@ def cure_for_faults(weights: np.ndarray) -> str:
     )
 
 
-def record_observations(idata: Any, y: np.ndarray, weights: np.ndarray) -> None:
-    """Put weighted observations in the trace, for checks and plots. A potential leaves none."""
-    if (weights == 1).all():
-        return
-    idata["constant_data"]["mu" + WEIGHTS_SUFFIX] = xr.DataArray(weights, dims="mu_row")
-    set_group(
-        idata, "observed_data", xr.Dataset({"y": ("y_dim_0", y)}, {"y_dim_0": np.arange(len(y))})
-    )
+def checked_weights(sample_weight: Any, n_rows: int) -> np.ndarray:
+    """Return one finite weight of 0 or more for each row."""
+    if sample_weight is None:
+        return np.ones(n_rows)
+    try:
+        weights = np.asarray(sample_weight, np.float64)
+    except (TypeError, ValueError):
+        raise ValueError("sample_weight must hold numbers. Pass one per row of X.") from None
+    if weights.shape != (n_rows,):
+        raise ValueError(
+            f"sample_weight has the shape {weights.shape}, but X has {n_rows} rows. Pass one "
+            "number per row."
+        )
+    if len(bad := np.flatnonzero(~np.isfinite(weights) | (weights < 0))):
+        raise ValueError(
+            f"sample_weight has {weights[bad[0]]} at row {bad[0]} (counting from 0). Pass finite "
+            "weights of 0 or more."
+        )
+    if not weights.any():
+        raise ValueError("sample_weight is zero at every row. Give some rows a weight above 0.")
+    return weights

@@ -112,7 +112,7 @@ def _read_rule(
 
 
 @entry
-def _read_branches(
+def read_branches(
     slots: np.ndarray,
     n_smooth: int,
     rule_lengths: np.ndarray,
@@ -166,6 +166,6 @@ def read(description: Description, slots: np.ndarray) -> tuple[Forest, int] | No
         return None
     branches = flat_branches(int(slots[0]), description.node_width)
     about = description.n_smooth, description.rule_lengths, description.on_labels
-    used = _read_branches(slots[1:], *about, branches)
+    used = read_branches(slots[1:], *about, branches)
     is_level = branches[0, KIND] == FLAT and not branches[0, N_RULES]
     return (as_forest(branches), 1 + used) if used >= 0 and is_level else None

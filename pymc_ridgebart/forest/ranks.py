@@ -6,13 +6,19 @@ from functools import lru_cache
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from pymc_ridgebart.forest.description import Column
+from pymc_ridgebart.forest.description import Column, Description
 
 Knots = tuple[float, ...]
 _POINTS, _CENTRES = 101, 11
 _SCALES = 2.0 ** np.arange(-30, 2)
 # Following the ranks more closely than chance does would only roughen the function.
 _CHANCE, _CLEAR_GAIN = 0.7, 0.7
+# In half-ranges of the column: float32 rounding and curvature then each cost about four digits.
+_PAPER_STEP = 0.004
+# Waves and sharp rules bend faster. Rounding costs a digit more, and 100 cycles lose 0.1%.
+_ADAPTIVE_STEP = 0.00025
+_FAR_STEP = 2e-5  # Of the distance from the centre, where float32 is coarser.
+_SHRINKINGS = 4
 
 
 def _warped(
@@ -77,3 +83,25 @@ def from_ranks(ranks: np.ndarray, column: Column) -> np.ndarray:
         is_below = to_ranks(middle, column) < ranks
         low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
     return np.where((np.abs(ranks) < 1) & (high - low < 1), high, ranks)
+
+
+def rank_of(column: Column, values: np.ndarray) -> np.ndarray:
+    """Return what rules read of a column's values: from -1 to 1 on the training range."""
+    return to_ranks((values - column.centre) / column.scale, column)
+
+
+def value_at(column: Column, rank: float) -> float:
+    """Undo `rank_of`, stopping at the ends of the training range."""
+    return column.centre + column.scale * float(from_ranks(np.clip(rank, -1, 1), column))
+
+
+def difference_steps(description: Description, column: Column, values: np.ndarray) -> np.ndarray:
+    """Return, for each value of a column of Z, a step that is small both to ridges and to rules."""
+    if not description.adaptive:
+        return np.full(len(values), _PAPER_STEP * column.scale)
+    centre, scale = (column.scale * part for part in column.ridge_frame)
+    steps = np.maximum(_ADAPTIVE_STEP * scale, _FAR_STEP * np.abs(values - column.centre - centre))
+    for _ in range(_SHRINKINGS):
+        moved = (rank_of(column, values + steps) - rank_of(column, values - steps)) / 2
+        steps /= np.maximum(moved / _ADAPTIVE_STEP, 1)
+    return np.maximum(steps, 1000 * np.spacing(np.abs(values)))

@@ -23,7 +23,8 @@ class ForestFormatError(ValueError):
     """A vector is not a forest that this release can read."""
 
 
-def _damaged(reason: str) -> ForestFormatError:
+def damaged(reason: str) -> ForestFormatError:
+    """Return the error for a vector that is not whole."""
     return ForestFormatError(
         f"The forest vector is damaged: {reason}. Use each draw whole, in float64, as pm.sample "
         "returned it: forests cannot be averaged, rounded or sliced along their last axis."
@@ -34,7 +35,8 @@ def _checksum(values: np.ndarray) -> int:
     return zlib.crc32(np.ascontiguousarray(values, "<f8").data)
 
 
-def _text_to_slots(text: bytes) -> np.ndarray:
+def text_to_slots(text: bytes) -> np.ndarray:
+    """Return a description's text as a vector holds it."""
     padded = np.frombuffer(text + b" " * (-len(text) % _BYTES_PER_SLOT), np.uint8)
     words = np.zeros((len(padded) // _BYTES_PER_SLOT, 8), np.uint8)
     words[:, :_BYTES_PER_SLOT] = padded.reshape(-1, _BYTES_PER_SLOT)
@@ -75,7 +77,7 @@ class Packer:
     """
 
     def __init__(self, description: Description, max_leaves: int) -> None:
-        text = _text_to_slots(description.text)
+        text = text_to_slots(description.text)
         self._preamble = np.concatenate([[0.0, len(text)], text])
         self._description, layout = description, _layout(description)
         self.capacity = layout.capacity(description, max_leaves)
@@ -122,7 +124,7 @@ def format_version(vector: np.ndarray) -> int:
 def _contents(vector: np.ndarray) -> np.ndarray:
     """Return what the ring holds after its checksum, having checked that."""
     if vector.ndim != 1 or len(vector) <= HEADER_LENGTH or not np.isfinite(vector[0]):
-        raise _damaged("it has no header")
+        raise damaged("it has no header")
     version, offset = divmod(float(vector[0]), VERSION_UNIT)
     if version > FORMAT_VERSION:
         raise ForestFormatError(
@@ -131,13 +133,13 @@ def _contents(vector: np.ndarray) -> np.ndarray:
         )
     ring = vector[HEADER_LENGTH:]
     if version < 1 or offset >= len(ring) or not offset.is_integer():
-        raise _damaged("its first value is not a format stamp")
+        raise damaged("its first value is not a format stamp")
     ring = np.concatenate([ring[int(offset) :], ring[: int(offset)]])
     contents = ring[: len(ring) - np.count_nonzero(np.isnan(ring))]
     if len(contents) < 3 or not np.isfinite(contents).all():
-        raise _damaged("values are missing")
+        raise damaged("values are missing")
     if contents[0] != _checksum(contents[1:]):
-        raise _damaged("its checksum does not match")
+        raise damaged("its checksum does not match")
     return contents[1:]
 
 
@@ -159,14 +161,14 @@ def unpack(
             expected if expected and expected.text == text else Description.from_text(text)
         )
     except (ValueError, TypeError, KeyError, AttributeError) as error:
-        raise _damaged(f"its description cannot be read ({error})") from error
+        raise damaged(f"its description cannot be read ({error})") from error
 
     forests = []
     for _ in range(description.n_outputs):
         if (found := _layout(description).read(description, body)) is None:
-            raise _damaged("its nodes do not form trees")
+            raise damaged("its nodes do not form trees")
         forests.append(found[0])
         body = body[found[1] :]
     if len(body):
-        raise _damaged("values follow its last tree")
+        raise damaged("values follow its last tree")
     return description, forests

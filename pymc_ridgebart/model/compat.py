@@ -69,3 +69,13 @@ def join_chains(traces: Sequence[Any]) -> Any:
             parts = [trace[name].to_dataset() if PYMC_6 else trace[name] for trace in traces]
             first[name] = xr.concat(parts, "chain").assign_coords(chain=range(len(parts)))
     return first
+
+
+def set_group(idata: Any, name: str, dataset: xr.Dataset) -> None:
+    """Put a group in a DataTree or an InferenceData."""
+    if isinstance(idata, xr.DataTree):
+        idata[name] = xr.DataTree(dataset)
+    elif name in idata:
+        setattr(idata, name, dataset)
+    else:
+        idata.add_groups({name: dataset})

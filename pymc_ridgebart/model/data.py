@@ -16,7 +16,7 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.type import RandomType
 
 from pymc_ridgebart.inputs.tables.limits import check_shape, check_size
-from pymc_ridgebart.inputs.tables.reading import Table, read_table
+from pymc_ridgebart.inputs.tables.reading import Table, read_table, row_order
 from pymc_ridgebart.model.patches.containers import ExactTensorData, has_dims
 
 
@@ -100,3 +100,10 @@ def register_labels(name: str, entries: dict[str, float], model: pm.Model) -> No
         model.add_coord(f"{name}_label", list(entries))
         data = pytensor.shared(np.array(list(entries.values())), name=f"{name}_labels")
         model.register_data_var(data, dims=[f"{name}_label"])
+
+
+def register_order(name: str, tables: list[Table], model: pm.Model) -> None:
+    """Put the `row_order` of a shuffled table in the trace, to tell a column that is not."""
+    index = next((table.index for table in tables if table.index is not None), None)
+    if index is not None and not index.is_monotonic_increasing:
+        model.register_data_var(pytensor.shared(row_order(index), name=f"{name}_row_order"))

@@ -14,17 +14,17 @@ from pytensor.graph.rewriting.basic import node_rewriter
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.rewriting.basic import register_specialize
 
-from pymc_ridgebart.forest.description import Description, Schema
 from pymc_ridgebart.forest.evaluation import evaluate
 from pymc_ridgebart.forest.rows import prepare_rows
 from pymc_ridgebart.forest.storage import ForestFormatError, unpack
-from pymc_ridgebart.inputs.columns.encoding import encode_tables
-from pymc_ridgebart.inputs.tables.naming import FOREST_SUFFIX, default_names
+from pymc_ridgebart.inputs.columns.encoding import with_positions
+from pymc_ridgebart.inputs.columns.matching import match_tables
+from pymc_ridgebart.inputs.tables.naming import FOREST_SUFFIX
 from pymc_ridgebart.inputs.tables.reading import Table, read_table
 from pymc_ridgebart.model.data import as_given, as_plain_tensor
 from pymc_ridgebart.model.python_op import PythonOp
-from pymc_ridgebart.prior.adoption.start import adopt
 from pymc_ridgebart.prior.forest import ForestPrior
+from pymc_ridgebart.prior.start import repacked
 
 WRONG_SAMPLER = (
     "A RidgeBART forest can only be sampled by PGRidgeBART, which pm.sample() assigns by itself. "
@@ -84,42 +84,20 @@ class AdoptForest(DrawForest):
         return starting_vector(inputs[0], self.prior, self.owner_name).copy()
 
 
-def _with_names(schema: Schema, model: Schema) -> Schema:
-    """Give columns that had no names those of the same number of columns in a model."""
-    count = len(model.columns)
-    is_default = set(schema.names) <= {*default_names("X", count), *default_names("Z", count)}
-    if schema.named or len(schema.columns) != count or not is_default:
-        return schema
-    pairs = zip(schema.columns, model.names, strict=True)
-    columns = tuple(replace(column, name=name) for column, name in pairs)
-    return replace(schema, columns=columns, named=model.named)
-
-
-def _renamed(old: Description, new: Description) -> Description:
-    """Return a forest's description under a model's names, if its release left them out."""
-    x = _with_names(old.x, new.x)
-    z = _with_names(old.z, new.z)
-    if old.z_from_x:
-        columns = tuple(x.columns[old.x.names.index(name)] for name in old.z.names)
-        z = replace(old.z, columns=columns, named=x.named)
-    return replace(old, x=x, z=z)
-
-
 def starting_vector(vector: np.ndarray, prior: ForestPrior, name: str) -> np.ndarray:
-    """Do `adopt`, and refuse what it cannot convert."""
+    """Do `repacked`, and refuse what it cannot take."""
     cure = (
         f"The starting value of {name + FOREST_SUFFIX!r} is not a forest of this model. Start "
-        "from a whole draw of a model with the same data and options, or leave it out of initvals."
+        "from a whole draw of a model with the same data and options, made by release 0.3 or "
+        "later, or leave it out of initvals."
     )
     try:
-        adopted = adopt(vector, prior)
-        if adopted is None:
-            adopted = adopt(vector, prior, _renamed(unpack(vector)[0], prior.description))
+        start = repacked(vector, prior)
     except ForestFormatError as error:
         raise ValueError(f"{cure} ({error})") from error
-    if adopted is None:
+    if start is None:
         raise ValueError(cure)
-    return adopted
+    return start
 
 
 class EvaluateForest(_ForestOp):
@@ -145,7 +123,8 @@ class EvaluateForest(_ForestOp):
 
     def encode(self, description: Any, *data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the model's data as checked X and Z matrices in the forest's order of columns."""
-        return encode_tables(description, *self.tables(*data))
+        x, z = match_tables(description, *self.tables(*data))
+        return with_positions(description.x, x), z
 
     def tables(self, *data: np.ndarray) -> tuple[Table, Table | None]:
         """Return the model's X, and any Z, under the names of their columns."""

@@ -24,7 +24,13 @@ from pymc_ridgebart.inputs.specification.prior_options import (
 )
 from pymc_ridgebart.inputs.tables.naming import FOREST_SUFFIX
 from pymc_ridgebart.inputs.tables.reading import Table, read_table
-from pymc_ridgebart.model.data import current_value, read_argument, register_data, register_labels
+from pymc_ridgebart.model.data import (
+    current_value,
+    read_argument,
+    register_data,
+    register_labels,
+    register_order,
+)
 from pymc_ridgebart.model.distribution import ForestRV, WithFit
 from pymc_ridgebart.model.ops import EvaluateForest
 from pymc_ridgebart.model.patches import row_check  # noqa: F401  (registers its rewrite)
@@ -121,6 +127,7 @@ def _declare(
     label_names = [f"{name}_label", f"{name}_labels"] if labels else []
     _check_names_free(name, model, *data_names, *label_names)
     register_labels(name, labels, model)
+    register_order(name, tables, model)
     outputs = (prior.description.n_outputs,) * prior.description.stacked
     for dim, length in zip(dims, (*outputs, len(tables[0])), strict=False):
         if dim not in model.dim_lengths:

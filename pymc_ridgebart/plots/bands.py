@@ -1,18 +1,19 @@
-"""Means and credible intervals of draws."""
+"""Point estimates and credible intervals of draws."""
 
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from pymc_ridgebart.analysis.effects.bands import simultaneous_band
-from pymc_ridgebart.analysis.trace.quantity import Quantity
+from pymc_ridgebart.analysis.bands import interval_probability, simultaneous_band
+from pymc_ridgebart.analysis.predictors.base import Predictor
+from pymc_ridgebart.inputs import options
 from pymc_ridgebart.plots.panels import as_positions
 
 
-def by_output(stored: Quantity, values: xr.DataArray, output: Any) -> dict[str, xr.DataArray]:
+def by_output(predictor: Predictor, values: xr.DataArray, output: Any) -> dict[str, xr.DataArray]:
     """Split values by the outputs of ``shape=(k, n)``, keeping the one chosen or else all."""
-    for dim, labels in stored.output_coords().items():
+    for dim, labels in predictor.outputs.items():
         parts = {str(label): values.isel({dim: place}) for place, label in enumerate(labels)}
         if output is None:
             return parts
@@ -20,26 +21,42 @@ def by_output(stored: Quantity, values: xr.DataArray, output: Any) -> dict[str, 
             return {str(output): parts[str(output)]}
         raise ValueError(f"output={output!r} is not known. Choose from {list(parts)}.")
     if output is not None:
-        raise ValueError(f"output={output!r} is given, but {stored.name!r} has one. Leave it out.")
-    return {stored.name: values}
+        raise ValueError(
+            f"output={output!r} is given, but {predictor.name!r} has one. Leave it out."
+        )
+    return {predictor.name: values}
 
 
-def summarise(values: xr.DataArray, probability: float) -> tuple[np.ndarray, ...]:
-    """Return the mean and the equal-tailed interval over all but the last dimension."""
-    draws = values.values.reshape(-1, values.shape[-1])
-    return draws.mean(0), *np.quantile(draws, [(1 - probability) / 2, (1 + probability) / 2], 0)
+class Bands:
+    """How draws are summarised: by a point estimate, and by an interval or a band for whole curves."""
 
+    def __init__(
+        self, ci_prob: Any, point_estimate: Any = "mean", simultaneous: Any = False
+    ) -> None:
+        self.probability = interval_probability(ci_prob)
+        self.estimate = options.choice("point_estimate", point_estimate, ("mean", "median"))
+        self.simultaneous = options.flag("simultaneous", simultaneous)
 
-def draw_band(
-    axis: Any, values: xr.DataArray, probability: float, colour: str, simultaneous: bool = False
-) -> tuple[Any, Any]:
-    """Draw the mean and the interval along the last dimension, and return their artists."""
-    values = values.sortby(values.dims[-1])
-    along = as_positions(values[values.dims[-1]].values)
-    mean, low, high = summarise(values, probability)
-    if simultaneous:
-        curves = xr.DataArray(values.values.reshape(-1, len(along)), dims=("draw", "point"))
-        whole = simultaneous_band(curves, dim="point", ci_prob=probability)
-        low, high = whole["lower"].values, whole["upper"].values
-    band = axis.fill_between(along, low, high, color=colour, alpha=0.25, linewidth=0)
-    return axis.plot(along, mean, color=colour)[0], band
+    def centre(self, draws: np.ndarray) -> np.ndarray:
+        """Return the point estimate over the first axis."""
+        return np.mean(draws, 0) if self.estimate == "mean" else np.median(draws, 0)
+
+    def summarise(self, values: xr.DataArray) -> tuple[np.ndarray, ...]:
+        """Return the estimate and the ends, over all but the last dimension."""
+        draws, share = values.values.reshape(-1, values.shape[-1]), self.probability
+        if not self.simultaneous:
+            return self.centre(draws), *np.quantile(draws, [(1 - share) / 2, (1 + share) / 2], 0)
+        band = simultaneous_band(
+            xr.DataArray(draws, dims=("draw", "point")), dim="point", ci_prob=share
+        )
+        return self.centre(draws), band["lower"].values, band["upper"].values
+
+    def draw(self, axis: Any, values: xr.DataArray, colour: str) -> tuple[Any, Any]:
+        """Draw both along the last dimension, and return their artists."""
+        values = values.sortby(values.dims[-1])
+        along, (centre, low, high) = (
+            as_positions(values[values.dims[-1]].values),
+            self.summarise(values),
+        )
+        band = axis.fill_between(along, low, high, color=colour, alpha=0.25, linewidth=0)
+        return axis.plot(along, centre, color=colour)[0], band

@@ -1,79 +1,53 @@
 """Curves along one column: of the posterior, of its derivative, of a contrast and of the prior."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import xarray as xr
 
-from pymc_ridgebart.analysis.effects.bands import interval_probability
-from pymc_ridgebart.analysis.effects.contrast import read_change
-from pymc_ridgebart.analysis.grids.arguments import make_grid
-from pymc_ridgebart.analysis.grids.cycles import FINE_GRID, DefaultCount
-from pymc_ridgebart.analysis.grids.grid import Grid
-from pymc_ridgebart.analysis.grids.observed import observed_points
-from pymc_ridgebart.analysis.quantities.choice import find_quantity
+from pymc_ridgebart.analysis.axes import FINE_GRID, DefaultCount
+from pymc_ridgebart.analysis.grids import Change, Grid
+from pymc_ridgebart.analysis.predictors.choice import find_predictor
 from pymc_ridgebart.inputs import options
-from pymc_ridgebart.inputs.aliases import (
-    ColumnName,
-    ColumnNames,
-    InverseLink,
-    TableLike,
-    Trace,
-)
-from pymc_ridgebart.plots.bands import by_output, draw_band
-from pymc_ridgebart.plots.panels import (
-    VERBATIM,
-    add_legend,
-    as_positions,
-    make_panels,
-    name_axis,
-    panel_titles,
-    value_label,
-)
+from pymc_ridgebart.inputs.aliases import ColumnName, ColumnNames, InverseLink, TableLike, Trace
+from pymc_ridgebart.plots import panels
+from pymc_ridgebart.plots.bands import Bands, by_output
+from pymc_ridgebart.plots.panels import VERBATIM, as_positions, value_label
+from pymc_ridgebart.plots.training import observed_points
 
 _MOST_DRAWS = 1000
 _FIRST_ROW = DefaultCount(0)
 
 
 def _panels(grid: Grid, label: str, titles: Any, ax: Any, figsize: Any) -> np.ndarray:
-    (along,), titles = grid.axes, panel_titles(titles, grid.titles)
+    (along,), titles = grid.axes, panels.panel_titles(titles, grid.titles)
     if along.column.has_labels:
         raise ValueError(f"along={along.column.name!r} holds labels. Use plot_partial_dependence.")
-    axes = make_panels(len(titles), ax, figsize, sharex=True, sharey=True)
+    axes = panels.make_panels(len(titles), ax, figsize, sharex=True, sharey=True)
     for axis, title in zip(axes, titles, strict=True):
         axis.set_title(title, **VERBATIM)
-        name_axis(axis.xaxis, along.column)
+        panels.name_axis(axis.xaxis, along.column)
     axes[0].set_ylabel(label, **VERBATIM)
     return axes
 
 
-def _each_curve(
-    axes: np.ndarray, outputs: dict[str, xr.DataArray]
-) -> Iterator[tuple[Any, xr.DataArray, str]]:
-    for number, values in enumerate(outputs.values()):
-        for row, axis in enumerate(axes):
-            yield axis, values[..., row, :], f"C{number}"
-
-
 def _draw_bands(
-    axes: np.ndarray, outputs: dict[str, xr.DataArray], probability: float, simultaneous: bool
-) -> None:
-    artists = [
-        draw_band(axis, values, probability, colour, simultaneous)
-        for axis, values, colour in _each_curve(axes, outputs)
-    ]
+    axes: np.ndarray, outputs: dict[str, xr.DataArray], bands: Bands, has_zero: bool
+) -> np.ndarray:
+    for row, axis in enumerate(axes):
+        artists = [
+            bands.draw(axis, own[..., row, :], f"C{number}")
+            for number, own in enumerate(outputs.values())
+        ]
+        if has_zero:
+            axis.axhline(0, color="0.5", linewidth=0.8)
     if len(outputs) > 1:
-        add_legend(axes[0], [line for line, _ in artists[:: len(axes)]], list(outputs))
+        panels.add_legend(axes[0], [line for line, _ in artists], list(outputs))
     else:
-        kind = "simultaneous band" if simultaneous else "interval"
-        add_legend(axes[0], list(artists[0]), ["mean", f"{100 * probability:g}% {kind}"])
-
-
-def _draw_zero(axes: np.ndarray) -> None:
-    for axis in axes:
-        axis.axhline(0, color="0.5", linewidth=0.8)
+        kind = f"{100 * bands.probability:g}% {'simultaneous band' if bands.simultaneous else 'interval'}"
+        panels.add_legend(axes[0], list(artists[0]), [bands.estimate, kind])
+    return axes
 
 
 def plot_curves(
@@ -97,6 +71,7 @@ def plot_curves(
     model: pm.Model | None = None,
     by: Any = None,
     resample: Any = None,
+    point_estimate: str = "mean",
 ) -> np.ndarray:
     """Draw the function along one column for some rows, with bands and the observed points.
 
@@ -112,6 +87,8 @@ def plot_curves(
         The probability of the band. By default, ArviZ's ``stats.ci_prob``.
     simultaneous : bool, default False
         Draw each curve's `simultaneous_band`, in place of an equal-tailed interval at each point.
+    point_estimate : {"mean", "median"}, default "mean"
+        What the line shows. The median suits draws that are skewed, as under a log link.
     output : label, optional
         One output of a ``shape=(k, n)`` function. By default all are drawn.
     titles : list of str, optional
@@ -126,14 +103,16 @@ def plot_curves(
     numpy.ndarray of matplotlib.axes.Axes
         One for each row, or each label of `by`.
     """
-    stored = find_quantity(idata, var_name, of, model, resample, _MOST_DRAWS, inverse_link)
-    chosen = make_grid(idata, stored, X, Z, along, rows, grid, (1,), by, inverse_link)
-    probability = interval_probability(ci_prob)
-    simultaneous = options.flag("simultaneous", simultaneous)
-    points = observed_points(idata, chosen, observed)
-    outputs = by_output(stored, chosen.values(), output)
-    axes = _panels(chosen, value_label(chosen), titles, ax, figsize)
-    _draw_bands(axes, outputs, probability, simultaneous)
+    bands = Bands(ci_prob, point_estimate, simultaneous)
+    predictor = find_predictor(idata, var_name, of, model, resample, _MOST_DRAWS, inverse_link)
+    chosen = Grid.read(predictor, X, Z, along, rows, grid, (1,), by, inverse_link)
+    points, outputs = (
+        observed_points(chosen, observed),
+        by_output(predictor, chosen.values(), output),
+    )
+    axes = _draw_bands(
+        _panels(chosen, value_label(chosen), titles, ax, figsize), outputs, bands, False
+    )
     for axis, (x, y) in zip(axes, points, strict=False):
         axis.scatter(as_positions(x), y, s=14, color="black", alpha=1 if len(y) < 50 else 0.3)
     return axes
@@ -159,6 +138,7 @@ def plot_derivative(
     model: pm.Model | None = None,
     by: Any = None,
     resample: Any = None,
+    point_estimate: str = "mean",
 ) -> np.ndarray:
     """Draw the function's `derivative` along one column of Z for some rows, with bands.
 
@@ -166,7 +146,7 @@ def plot_derivative(
     ----------
     idata, X, Z, along, rows, grid, inverse_link, var_name, of, model, by, resample
         As for `derivative`.
-    ci_prob, simultaneous, output, titles, ax, figsize
+    ci_prob, simultaneous, point_estimate, output, titles, ax, figsize
         As for `plot_curves`.
 
     Returns
@@ -174,16 +154,13 @@ def plot_derivative(
     numpy.ndarray of matplotlib.axes.Axes
         One for each row, or each label of `by`.
     """
-    stored = find_quantity(idata, var_name, of, model, resample, _MOST_DRAWS, inverse_link)
-    chosen = make_grid(idata, stored, X, Z, along, rows, grid, (1,), by, inverse_link)
-    probability, column = interval_probability(ci_prob), chosen.axes[0].column
-    simultaneous = options.flag("simultaneous", simultaneous)
-    outputs = by_output(stored, chosen.derivative(), output)
+    bands = Bands(ci_prob, point_estimate, simultaneous)
+    predictor = find_predictor(idata, var_name, of, model, resample, _MOST_DRAWS, inverse_link)
+    chosen = Grid.read(predictor, X, Z, along, rows, grid, (1,), by, inverse_link)
+    outputs, column = by_output(predictor, chosen.derivative(), output), chosen.axes[0].column
     unit = f"unit of {column.name}" if column.kind == "number" else "day"
     axes = _panels(chosen, f"change in {value_label(chosen)} per {unit}", titles, ax, figsize)
-    _draw_bands(axes, outputs, probability, simultaneous)
-    _draw_zero(axes)
-    return axes
+    return _draw_bands(axes, outputs, bands, has_zero=True)
 
 
 def plot_contrast(
@@ -209,6 +186,7 @@ def plot_contrast(
     model: pm.Model | None = None,
     by: Any = None,
     resample: Any = None,
+    point_estimate: str = "mean",
 ) -> np.ndarray:
     """Draw a `contrast` along another column for some rows, with bands and a line at zero.
 
@@ -218,7 +196,7 @@ def plot_contrast(
         As for `contrast`.
     along : column, optional
         By default the column of Z, not counting `column`.
-    X, Z, rows, grid, ci_prob, simultaneous, output, titles, ax, figsize
+    X, Z, rows, grid, ci_prob, simultaneous, point_estimate, output, titles, ax, figsize
         As for `plot_curves`. Default rows that differ only in `column` share a panel.
 
     Returns
@@ -226,25 +204,21 @@ def plot_contrast(
     numpy.ndarray of matplotlib.axes.Axes
         One for each row, or each label of `by`.
     """
-    stored = find_quantity(idata, var_name, of, model, resample, _MOST_DRAWS, inverse_link)
-    change = read_change(idata, stored, column, reference, value)
-    name = change.column.name
-    if along is None:
-        along = [other for other in stored.description.z.names if other != name] or [name]
-    chosen = make_grid(idata, stored, X, Z, along, rows, grid, (1,), by, inverse_link, (name,))
+    bands = Bands(ci_prob, point_estimate, simultaneous)
+    predictor = find_predictor(idata, var_name, of, model, resample, _MOST_DRAWS, inverse_link)
+    name = (change := Change.read(predictor, column, reference, value)).name
+    along = (
+        [other for other in predictor.along if other != name] or [name] if along is None else along
+    )
+    chosen = Grid.read(predictor, X, Z, along, rows, grid, (1,), by, inverse_link, (name,))
     if chosen.axes[0].column.name == name:
         raise ValueError(
             f"{name!r} is the contrast's column, so it cannot vary along the curve too. Name "
             "another in along, or use contrast for the numbers."
         )
-    probability = interval_probability(ci_prob)
-    simultaneous = options.flag("simultaneous", simultaneous)
-    outputs = by_output(stored, change.over(chosen), output)
+    outputs = by_output(predictor, chosen.differences(change), output)
     label = f"difference in {value_label(chosen)}\n{name}: {value} vs {reference}"
-    axes = _panels(chosen, label, titles, ax, figsize)
-    _draw_bands(axes, outputs, probability, simultaneous)
-    _draw_zero(axes)
-    return axes
+    return _draw_bands(_panels(chosen, label, titles, ax, figsize), outputs, bands, has_zero=True)
 
 
 def plot_prior_curves(
@@ -286,12 +260,16 @@ def plot_prior_curves(
         One for each row, or each label of `by`.
     """
     num_samples = options.whole_number("num_samples", num_samples, 1, 10_000)
-    stored = find_quantity(idata, var_name, of, model, resample, num_samples, inverse_link, "prior")
+    predictor = find_predictor(
+        idata, var_name, of, model, resample, num_samples, inverse_link, "prior"
+    )
     rows = None if by is not None and isinstance(rows, DefaultCount) else rows
-    chosen = make_grid(idata, stored, X, Z, along, rows, grid, (1,), by, inverse_link)
-    outputs = by_output(stored, chosen.values(), output)
+    chosen = Grid.read(predictor, X, Z, along, rows, grid, (1,), by, inverse_link)
+    outputs = by_output(predictor, chosen.values(), output)
     axes = _panels(chosen, value_label(chosen), titles, ax, figsize)
-    for axis, values, colour in _each_curve(axes, outputs):
-        curves = values.values.reshape(-1, values.shape[-1]).T
-        axis.plot(as_positions(chosen.axes[0].shown), curves, color=colour, alpha=0.5, linewidth=1)
+    positions = as_positions(chosen.axes[0].shown)
+    for number, values in enumerate(outputs.values()):
+        for row, axis in enumerate(axes):
+            curves = values.values[..., row, :].reshape(-1, len(positions)).T
+            axis.plot(positions, curves, color=f"C{number}", alpha=0.5, linewidth=1)
     return axes

@@ -5,11 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from pymc_ridgebart.analysis.diagnostics.convergence import GOOD_ESS, GOOD_RHAT, convergence
-from pymc_ridgebart.inputs.aliases import (
-    TableLike,
-    Trace,
-)
+from pymc_ridgebart.analysis.convergence import GOOD_ESS, GOOD_RHAT, convergence
+from pymc_ridgebart.inputs.aliases import TableLike, Trace
 from pymc_ridgebart.plots.panels import VERBATIM, make_panels
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pymc_ridgebart.analysis.grids.grid import Grid
+from pymc_ridgebart.analysis.grids import Grid
 from pymc_ridgebart.forest.description import Column
 from pymc_ridgebart.inputs.tables.zones import time_zone
 
@@ -56,7 +56,7 @@ def panel_titles(titles: Any, defaults: list[str]) -> list[str]:
 
 def value_label(grid: Grid) -> str:
     """Return what a grid's values are of, with any link that they went through."""
-    title, link = grid.stored.title, getattr(grid.inverse_link, "__name__", "")
+    title, link = grid.predictor.title, getattr(grid.inverse_link, "__name__", "")
     if grid.inverse_link is None:
         return title
     return f"{link}({title})" if link.isidentifier() else f"transformed {title}"

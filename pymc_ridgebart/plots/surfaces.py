@@ -5,25 +5,14 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
-from pymc_ridgebart.analysis.grids.arguments import make_grid
-from pymc_ridgebart.analysis.grids.cycles import USUAL_GRID
-from pymc_ridgebart.analysis.grids.support import far_from_training
-from pymc_ridgebart.analysis.quantities.choice import find_quantity
-from pymc_ridgebart.inputs.aliases import (
-    ColumnNames,
-    InverseLink,
-    TableLike,
-    Trace,
-)
-from pymc_ridgebart.plots.bands import by_output
-from pymc_ridgebart.plots.panels import (
-    VERBATIM,
-    as_positions,
-    make_panels,
-    name_axis,
-    panel_titles,
-    value_label,
-)
+from pymc_ridgebart.analysis.axes import USUAL_GRID
+from pymc_ridgebart.analysis.grids import Grid
+from pymc_ridgebart.analysis.predictors.choice import find_predictor
+from pymc_ridgebart.inputs.aliases import ColumnNames, InverseLink, TableLike, Trace
+from pymc_ridgebart.plots import panels
+from pymc_ridgebart.plots.bands import Bands, by_output
+from pymc_ridgebart.plots.panels import VERBATIM, as_positions, name_axis
+from pymc_ridgebart.plots.training import far_from_training
 
 _MOST_DRAWS = 500
 
@@ -47,6 +36,7 @@ def plot_surfaces(
     model: pm.Model | None = None,
     by: Any = None,
     resample: Any = None,
+    point_estimate: str = "mean",
 ) -> np.ndarray:
     """Draw the function's mean and standard deviation over two columns, for some rows.
 
@@ -59,7 +49,7 @@ def plot_surfaces(
     too_far : float, optional
         Blank the points that are farther than this from every training row, in the two columns
         alone and with the grid scaled to a unit square, as mgcv's ``too.far`` does. Try 0.1.
-    output, titles, ax, figsize
+    point_estimate, output, titles, ax, figsize
         As for `plot_curves`. A ``shape=(k, n)`` function needs `output`.
 
     Returns
@@ -67,26 +57,29 @@ def plot_surfaces(
     numpy.ndarray of matplotlib.axes.Axes
         Of shape (2, rows): the means above the standard deviations.
     """
-    stored = find_quantity(idata, var_name, of, model, resample, _MOST_DRAWS, inverse_link)
-    chosen = make_grid(idata, stored, X, Z, along, rows, grid, (2,), by, inverse_link)
-    (across, up), titles = chosen.axes, panel_titles(titles, chosen.titles)
+    bands = Bands(None, point_estimate)
+    predictor = find_predictor(idata, var_name, of, model, resample, _MOST_DRAWS, inverse_link)
+    chosen = Grid.read(predictor, X, Z, along, rows, grid, (2,), by, inverse_link)
+    (across, up), titles = chosen.axes, panels.panel_titles(titles, chosen.titles)
     if across.column.has_labels or up.column.has_labels:
         raise ValueError(
             "along names a column of labels. Pass one row of X for each label instead."
         )
-    far = False if too_far is None else far_from_training(idata, chosen, too_far)
-    outputs = by_output(stored, chosen.values(), output)
+    far = False if too_far is None else far_from_training(chosen, too_far)
+    outputs = by_output(predictor, chosen.values(), output)
     if len(outputs) > 1:
         raise ValueError(
-            f"{stored.name!r} has several outputs. Choose output from {list(outputs)}."
+            f"{predictor.name!r} has several outputs. Choose output from {list(outputs)}."
         )
     ((name, values),) = outputs.items()
-    name = name if stored.description.stacked else value_label(chosen)
+    title = name if predictor.outputs else panels.value_label(chosen)
+    # An observed variable's title already says that it is a mean.
+    name = title if " of " in title and bands.estimate == "mean" else f"{bands.estimate} of {title}"
     draws = values.values.reshape(-1, *values.shape[-3:])
-    axes = make_panels(2 * len(titles), ax, figsize, len(titles), sharex=True, sharey=True)
+    axes = panels.make_panels(2 * len(titles), ax, figsize, len(titles), sharex=True, sharey=True)
     axes, positions = axes.reshape(2, -1), (as_positions(across.shown), as_positions(up.shown))
     for line, label, summary, colours in (
-        (axes[0], f"mean of {name}", draws.mean(0), "viridis"),
+        (axes[0], name, bands.centre(draws), "viridis"),
         (axes[1], "standard deviation", draws.std(0), "magma"),
     ):
         surfaces = np.ma.masked_array(summary, np.broadcast_to(far, summary.shape))

@@ -7,14 +7,13 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 
-from pymc_ridgebart.analysis.effects.bands import interval_probability
-from pymc_ridgebart.analysis.grids.subgroups import Subgroups, read_subgroups
-from pymc_ridgebart.analysis.quantities.predictor import is_recorded
-from pymc_ridgebart.analysis.survival.hazards import Hazards
+from pymc_ridgebart.analysis.hazards import Hazards
+from pymc_ridgebart.analysis.predictors.choice import find_predictor
+from pymc_ridgebart.analysis.subgroups import Subgroups
 from pymc_ridgebart.inputs.aliases import ColumnName, TableLike, Trace
 from pymc_ridgebart.inputs.survival.follow_up import FollowUp, read_follow_up
 from pymc_ridgebart.inputs.tables.reading import read_table
-from pymc_ridgebart.plots.bands import draw_band
+from pymc_ridgebart.plots.bands import Bands
 from pymc_ridgebart.plots.panels import VERBATIM, add_legend, make_panels
 
 _POINTS, _MOST_CURVES = 60, 10
@@ -28,19 +27,6 @@ def kaplan_meier(follow_up: FollowUp) -> tuple[np.ndarray, np.ndarray]:
     began = np.sort(np.where((entry > 0) & (entry < time), entry, np.nextafter(entry, -np.inf)))
     at_risk = np.searchsorted(began, times) - np.searchsorted(np.sort(time), times)
     return np.r_[0, times], np.r_[1, np.cumprod(1 - np.bincount(places, event > 0) / at_risk)]
-
-
-def _groups(idata: Trace, hazards: Hazards, X: Any, by: Any) -> tuple[Subgroups, list[str]]:
-    """Return each subject's curve, and the curves' names."""
-    if (groups := read_subgroups(idata, hazards.stored, hazards.rows, by, X)) is None:
-        return Subgroups.single(len(hazards.rows.x)), ["model"]
-    if len(groups.labels) > _MOST_CURVES:
-        raise ValueError(
-            f"by has {len(groups.codes)} values, of which {len(groups.labels)} differ. Pass at "
-            f"most {_MOST_CURVES} labels. pd.qcut makes such labels."
-        )
-    is_named = not pd.api.types.is_list_like(by)
-    return groups, groups.titles if is_named else list(map(str, groups.labels))
 
 
 def plot_survival(
@@ -59,6 +45,7 @@ def plot_survival(
     of: Any = None,
     model: pm.Model | None = None,
     resample: Any = None,
+    point_estimate: str = "mean",
 ) -> Any:
     """Draw the average survival curve of each group of subjects, with its band.
 
@@ -73,8 +60,8 @@ def plot_survival(
         A column of X, or a label for each row, that forms the groups. By default there is one.
     offset
         As for `survival_curves`.
-    ci_prob : float, optional
-        The probability within a band. By default, ArviZ's ``stats.ci_prob``.
+    ci_prob, point_estimate
+        As for `plot_curves`.
     time_column, max_draws, var_name, of, model, resample
         As for `survival_curves`.
     ax : matplotlib.axes.Axes, optional
@@ -87,24 +74,32 @@ def plot_survival(
     matplotlib.axes.Axes
         The panel.
     """
-    hazards = Hazards.read(idata, X, time_column, max_draws, var_name, of, model, resample, offset)
-    probability, count = interval_probability(ci_prob), len(hazards.rows.x)
-    table = None if X is None else read_table(X, "X")
-    causes = hazards.causes if is_recorded(hazards.stored.vectors) else None
+    bands = Bands(ci_prob, point_estimate)
+    predictor = find_predictor(idata, var_name, of, model, resample, max_draws)
+    hazards = Hazards(predictor, X, time_column, var_name, offset, by)
+    count, causes = len(hazards.rows), hazards.causes if hazards.terms else None
+    table = None if X is None or y is None else read_table(X, "X")
+    predictor.check_paired(None, y=y if X is None else None)
     follow_up = None if y is None else read_follow_up(y, count, table, causes)
-    groups, labels = _groups(idata, hazards, X, by)
+    hazards.groups = groups = hazards.groups or Subgroups(
+        "all", np.array(["model"]), np.zeros(count, int)
+    )
+    if len(groups.labels) > _MOST_CURVES:
+        raise ValueError(
+            f"by has {count} values, of which {len(groups.labels)} differ. Pass at most "
+            f"{_MOST_CURVES} labels. pd.qcut makes such labels."
+        )
+    is_named = by is not None and not pd.api.types.is_list_like(by)
+    labels = groups.titles if is_named else list(map(str, groups.labels))
     times, codes = np.linspace(0, hazards.edges[-1], _POINTS), groups.codes
     if hazards.coarse_times is not None and len(hazards.coarse_times) < _POINTS:  # Upright steps.
         times = np.unique(np.r_[0, hazards.coarse_times, np.nextafter(hazards.coarse_times, 0)])
-    means = hazards.collect(
-        lambda _, rates: hazards.survival(rates, times), offset, groups, len(times)
-    )
-    means = means.reshape(-1, len(labels), len(times))
+    means = hazards.answer(lambda rates, _: hazards.survival(rates, times), len(times))[:, 0]
 
     (axis,), handles = make_panels(1, ax, figsize or (6, 4)), []
     for code in range(len(labels)):
         curves = xr.DataArray(means[:, code], {"time": times}, ("draw", "time"))
-        handles.append(draw_band(axis, curves, probability, f"C{code}")[0])
+        handles.append(bands.draw(axis, curves, f"C{code}")[0])
         if follow_up is not None:
             steps = kaplan_meier(FollowUp(*(column[codes == code] for column in follow_up)))
             axis.step(*steps, "--", where="post", color=f"C{code}", linewidth=1)

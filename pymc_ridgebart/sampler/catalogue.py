@@ -15,8 +15,6 @@ NO_MOVE = -1
 TRIED, ACCEPTED, OUT_OF_ROOM = range(3)
 
 OPTIONAL_MOVES = ("inherit", *MOVES[CHANGE:])
-# A released name, and the move that does its work: particle Gibbs with two particles is a redraw.
-RETIRED_MOVES = {"particles": "redraw"}
 
 
 def checked_moves(moves: str | Sequence[str]) -> frozenset[str]:
@@ -25,10 +23,10 @@ def checked_moves(moves: str | Sequence[str]) -> frozenset[str]:
     if isinstance(moves, str) and moves in presets:
         return frozenset(presets[moves])
     names = [moves] if isinstance(moves, str) else moves
-    known = {"grow", "prune", *OPTIONAL_MOVES, *RETIRED_MOVES}
+    known = {"grow", "prune", *OPTIONAL_MOVES}
     if not isinstance(names, Sequence) or not set(names) <= known:
         raise ValueError(
             f"moves={moves!r} is not known. Pass 'all', 'paper', or a list of the moves to run "
             f"beside grow and prune, from {list(OPTIONAL_MOVES)}."
         )
-    return frozenset(RETIRED_MOVES.get(name, name) for name in names)
+    return frozenset(names)

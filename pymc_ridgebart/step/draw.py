@@ -15,6 +15,7 @@ from pymc_ridgebart.step.kernels.joint import JointMove
 from pymc_ridgebart.step.kernels.sheared import ShearedBlocks, can_shear
 from pymc_ridgebart.step.kernels.state import Kernel, State
 from pymc_ridgebart.step.plan import FEWEST_JOINT_MOVES, Plan, rounded
+from pymc_ridgebart.step.report.health import Fault
 from pymc_ridgebart.step.report.statistics import summarise
 from pymc_ridgebart.step.surrogates.surrogate import Surrogate
 
@@ -96,12 +97,12 @@ class Sampler:
             "sweeps": math.ceil(self.state.sweeps)
         }
 
-    def faults(self, name: str, max_leaves: int, is_final: bool) -> dict[str, str]:
-        """Return a message for each kind of fault that any output has shown."""
-        found: dict[str, str] = {}
+    def faults(self, max_leaves: int, is_final: bool) -> dict[str, Fault]:
+        """Return each kind of fault that any output has shown."""
+        found: dict[str, Fault] = {}
         for kernel in self.kernels:
             if isinstance(kernel, Blocks):
-                found |= kernel.health.faults(name, max_leaves, is_final)
+                found |= {one.kind: one for one in kernel.health.faults(max_leaves, is_final)}
         return found
 
     def memory(self) -> tuple[Any, ...]:

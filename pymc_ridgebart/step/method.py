@@ -64,8 +64,6 @@ class PGRidgeBART(ChainAwareStep):
     vars : list of variables, optional
         What `RidgeBART` returned, or its forest. By default, every forest of the model. Several
         give a `pm.CompoundStep` with one step each.
-    num_particles : int, default 8
-        Has no effect, and is accepted for programs that pass it.
     sweeps : int, optional
         The sweeps in each draw. One is `m` visits: to every tree, or to random branches. By
         default they follow the rows, `m` and the size of the forest, and tuning has more of them
@@ -75,8 +73,8 @@ class PGRidgeBART(ChainAwareStep):
         beside grow and prune, from "inherit", "change", "rule", "shift", "regrow", "nudge",
         "redraw", "glide", "labels" and "weights". The last lets the forest move together with
         the variables that compete with it, except those that ``step=`` gives to a step of your
-        own. "particles" is another name for "redraw". Under the adaptive prior, grow and prune
-        are the births and deaths of branches, and "glide" is another name for "nudge".
+        own. Under the adaptive prior, grow and prune are the births and deaths of branches, and
+        there is no glide.
     threads : int, optional
         The most threads in one chain. They start to help at some 16,000 rows, and never change
         the draws. By default all cores, or one when chains run in separate processes.
@@ -105,7 +103,6 @@ class PGRidgeBART(ChainAwareStep):
         self,
         vars: Any = None,
         *,
-        num_particles: int = 8,
         sweeps: int | None = None,
         moves: str | Sequence[str] = "all",
         threads: int | None = None,
@@ -120,7 +117,6 @@ class PGRidgeBART(ChainAwareStep):
         model = pm.modelcontext(model)
         self._binding = binding = Binding(model, vars)
         self.vars = [binding.value]
-        self.num_particles = options.whole_number("num_particles", num_particles, 2, 256)
         self.sweeps = options.optional_count("sweeps", sweeps, 10_000)
         self.threads = options.optional_count("threads", threads, MOST_THREADS)
         self._moves = checked_moves(moves)
@@ -267,13 +263,14 @@ class PGRidgeBART(ChainAwareStep):
             return None
         if self._draws_left is not None:
             self._draws_left -= 1
-        about = self._binding.name, self._binding.prior.max_leaves, not self._draws_left
-        faults = self._sampler.faults(*about)
-        messages = [message for kind, message in faults.items() if kind not in self._reported]
+        faults = self._sampler.faults(self._binding.prior.max_leaves, not self._draws_left)
+        new = [fault for kind, fault in faults.items() if kind not in self._reported]
         self._reported |= set(faults)
-        if not messages:
+        if not new:
             return None
-        return SamplerWarning(WarningType.BAD_ACCEPTANCE, "\n".join(messages), "warn")
+        name = self._binding.name
+        message = "\n".join(f"A chain of {name!r} {fault.fact} {fault.cure}" for fault in new)
+        return SamplerWarning(WarningType.BAD_ACCEPTANCE, message, "warn", extra=new)
 
     @staticmethod
     def competence(var: Any, has_grad: bool) -> Competence:

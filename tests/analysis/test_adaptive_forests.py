@@ -7,9 +7,9 @@ import pytest
 from matplotlib import pyplot
 
 import pymc_ridgebart as pmr
-from pymc_ridgebart.analysis.trace.evaluation import read_draw
-from pymc_ridgebart.analysis.trace.forest import find_forest
+from pymc_ridgebart.analysis.predictors.forest import find_forest
 from pymc_ridgebart.forest import branches, nodes
+from pymc_ridgebart.forest.draws import read_draw
 from pymc_ridgebart.forest.ranks import to_ranks
 from tests.support.fits import sample
 from tests.support.oracle import ACTIVATIONS, BRANCH_KINDS

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 import pymc_ridgebart as pmr
 from tests.support.fits import sample
 
-pytestmark = [pytest.mark.pymc, pytest.mark.filterwarnings("error:.*is not changed with it")]
+pytestmark = pytest.mark.pymc
 _rng = np.random.default_rng(0)
 X = pd.DataFrame(
     {

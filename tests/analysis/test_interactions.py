@@ -12,8 +12,9 @@ import xarray as xr
 from matplotlib import dates, pyplot
 
 import pymc_ridgebart as pmr
-from pymc_ridgebart.analysis.inspection.interactions import strength
-from pymc_ridgebart.analysis.trace.forest import find_forest, forest_names
+from pymc_ridgebart.analysis.inspection import interactions as strength
+from pymc_ridgebart.analysis.predictors.forest import find_forest
+from pymc_ridgebart.analysis.trace import forest_names
 from pymc_ridgebart.forest import branches, nodes
 from pymc_ridgebart.forest.storage import Packer
 from tests.support.fits import normal_model, sample

@@ -8,8 +8,8 @@ from matplotlib import pyplot
 from scipy.special import expit
 
 import pymc_ridgebart as pmr
-from pymc_ridgebart.analysis.diagnostics.convergence import _agreement
-from pymc_ridgebart.analysis.diagnostics.stiffness import _shared_variance
+from pymc_ridgebart.analysis.convergence import _agreement
+from pymc_ridgebart.analysis.stiffness import _shared_variance
 from tests.support import hard_curves
 from tests.support.fits import normal_model, sample, small_fit
 

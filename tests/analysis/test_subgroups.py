@@ -11,8 +11,7 @@ from matplotlib import pyplot
 from numpy.testing import assert_allclose
 
 import pymc_ridgebart as pmr
-from pymc_ridgebart.analysis.grids import grid
-from pymc_ridgebart.analysis.quantities import model as model_quantity
+from pymc_ridgebart.analysis import engine
 from tests.support.fits import sample, small_table
 from tests.support.whole_models import GROUP, TABLE, N, Y, forest, whole_fit
 
@@ -57,8 +56,8 @@ def test_curves_slopes_and_dependence_by_label_in_small_pieces(monkeypatch):
     for function in (pmr.derivative, pmr.predict_grid):
         expected = _means(function(fit.idata, rows=every, **given), TABLE["sex"], "sex")
         with monkeypatch.context() as patch:
-            patch.setattr(grid, "_VALUES_PER_PIECE", 100)
-            patch.setattr(grid, "_LEAST_DRAWS", 5)
+            patch.setattr(engine, "_VALUES_PER_PIECE", 100)
+            patch.setattr(engine, "_ROWS_PER_PIECE", 50)
             found = function(fit.idata, by="sex", **given)
         assert found.dims == ("chain", "draw", "output", "sex", "months")
         assert_allclose(found, expected, atol=1e-9)
@@ -92,8 +91,7 @@ def test_an_average_never_holds_all_rows_draws_and_points(monkeypatch):
     fit = whole_fit("varying")
     x, z, _ = small_table(2000)
     new = x.assign(sex=np.where(x["age"] > 50, "f", "m"), months=z, dose=1.0)
-    for module, name in ((grid, "_VALUES_PER_PIECE"), (model_quantity, "_VALUES_PER_BATCH")):
-        monkeypatch.setattr(module, name, 50_000)
+    monkeypatch.setattr(engine, "_ROWS_PER_PIECE", 5000)
     tracemalloc.start()
     found = pmr.predict_grid(fit.idata, new, grid=200, by="sex", **fit.of)
     peak = tracemalloc.get_traced_memory()[1]

@@ -11,9 +11,9 @@ import pytest
 from scipy.optimize import brentq
 
 import pymc_ridgebart as pmr
-from pymc_ridgebart.analysis.grids.spacing import rank_of
-from pymc_ridgebart.analysis.trace.forest import find_forest
+from pymc_ridgebart.analysis.predictors.forest import find_forest
 from pymc_ridgebart.forest import branches, nodes
+from pymc_ridgebart.forest.ranks import rank_of
 from tests.support import oracle, wards
 from tests.support.fits import small_table
 
@@ -176,13 +176,12 @@ def test_a_rule_on_a_period_names_its_phase():
     assert re.fullmatch(line, pmr.tree_text(idata, 1))
 
 
-@pytest.mark.parametrize(("n_rules", "count"), [(1, 3), (4, 5)])
-def test_positions_reach_every_branch_and_every_number_below_m(n_rules, count):
+@pytest.mark.parametrize(("n_rules", "count"), [(1, 2), (4, 5)])
+def test_positions_reach_every_branch(n_rules, count):
     idata = _with_branches(AGES, AGES.rename("z"), [(0, BELOW, 0, 0.5, 0)] * n_rules, m=3)
     lines = pmr.tree_text(idata, None).splitlines()
     assert len(lines) == 1 + n_rules
-    expected = (lines + ["0"] * count)[:count]
-    assert [pmr.tree_text(idata, tree) for tree in range(-count, count)] == 2 * expected
+    assert [pmr.tree_text(idata, tree) for tree in range(-count, count)] == 2 * lines
     with pytest.raises(ValueError, match=f"tree={count}.*-{count} to {count - 1}"):
         pmr.tree_text(idata, count)
 

@@ -16,7 +16,6 @@ from tests.support.whole_models import BUILDERS, GROUP, N_GROUPS, TABLE, N, Y, f
 pytestmark = [
     pytest.mark.pymc,
     pytest.mark.filterwarnings("ignore:The forest leaves", "ignore:Data in y contains missing"),
-    pytest.mark.filterwarnings("error:.*is not changed with it"),
 ]
 CLOSE = {"rtol": 1e-5, "atol": 1e-5}
 
@@ -31,6 +30,7 @@ def test_all_four_answers_are_the_sums_by_hand(name):
     found = pmr.contrast(fit.idata, "sex", "f", "m", **fit.of)
     assert_allclose(found, fit.by_hand(sex="m") - fit.by_hand(sex="f"), **CLOSE)
 
+    assert_allclose(pmr.predict(fit.idata, **fit.of), fit.by_hand(), **CLOSE)
     curves = np.stack([fit.by_hand(months=one) for one in months], -1)
     found = pmr.predict_grid(fit.idata, rows=rows, grid=months, **fit.of)
     assert_allclose(found, curves[..., rows, :], **CLOSE)
@@ -85,6 +85,9 @@ def test_new_rows_are_followed_by_forests_and_data(name):
     found = pmr.contrast(fit.idata, "dose", 0, 1, new.drop(columns="dose"), **fit.of)
     expected = fit.by_hand(age=33.0, dose=1) - fit.by_hand(age=33.0, dose=0)
     assert_allclose(found, expected[..., chosen], **CLOSE)
+    expected = fit.by_hand(age=33.0)
+    assert_allclose(pmr.predict(fit.idata, new, **fit.of), expected[..., chosen], **CLOSE)
+    assert_allclose(pmr.predict(fit.idata, new.iloc[0], **fit.of), expected[..., [5]], **CLOSE)
 
 
 def test_new_rows_that_a_term_cannot_follow_are_refused_unless_they_are_the_old_ones():
@@ -173,16 +176,6 @@ def test_a_new_group_has_effects_of_the_learned_spread():
     assert pmr.predict_grid(many, TABLE[:1], resample="effect", **logit).shape == new.shape
 
 
-def test_a_plain_copy_of_the_column_is_named():
-    with pm.Model():
-        pm.Normal("y", forest("mu", y=Y) + pm.Normal("b") * TABLE["dose"].values, 0.3, observed=Y)
-        idata = sample(3)
-        with pytest.warns(
-            UserWarning, match="plain array, which follows 'dose'.*pm.Data named 'dose'"
-        ):
-            pmr.contrast(idata, "dose", 0, 1, of="y")
-
-
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -227,20 +220,6 @@ def test_a_trace_of_another_model_is_refused_but_added_variables_are_not():
     more["posterior"]["a_derived_one"] = 2 * more["posterior"]["b"]
     with warnings.catch_warnings(action="ignore"):
         assert pmr.contrast(more, "dose", 0, 1, **fit.of).sizes["row"] == N
-
-
-@pytest.mark.parametrize(
-    ("column", "ends", "array"),
-    [
-        ("age", (30, 40), (TABLE["age"] - 50) ** 2),
-        ("sex", ("f", "m"), TABLE["age"] * (TABLE["sex"] == "m")),
-    ],
-)
-def test_a_plain_square_or_product_is_named(column, ends, array):
-    with pm.Model():
-        pm.Normal("y", forest("mu") + pm.Normal("b") * array.values, observed=Y)
-        with pytest.warns(UserWarning, match=f"plain array, which follows '{column}'"):
-            pmr.contrast(pm.sample_prior_predictive(2), column, *ends, of="y")
 
 
 def test_columns_of_groups_keep_their_units_and_their_groups():

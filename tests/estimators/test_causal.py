@@ -46,7 +46,7 @@ def test_individual_and_average_effects_under_confounding(confounded):
 def test_all_methods_summarise_the_same_draws(confounded, monkeypatch):
     fitted, X = confounded
     draws = fitted.effect_draws(X)
-    monkeypatch.setattr("pymc_ridgebart.estimators.base._VALUES_PER_BATCH", 30_000)
+    monkeypatch.setattr("pymc_ridgebart.analysis.engine._VALUES_PER_SUMMARY", 30_000)
     np.testing.assert_allclose(draws, fitted.outcome_draws(X, T=1) - fitted.outcome_draws(X, T=0))
     np.testing.assert_allclose(fitted.effect(X, T0=1, T1=0), -draws.mean(SAMPLE))
     np.testing.assert_allclose(fitted.effect_interval(X), draws.quantile([0.025, 0.975], SAMPLE))

@@ -7,7 +7,7 @@ import pytest
 pytest.importorskip("sklearn")
 
 import pymc_ridgebart as pmr
-from pymc_ridgebart.estimators import RidgeBARTRegressor, base, data
+from pymc_ridgebart.estimators import RidgeBARTRegressor, base
 
 TINY = {"m": 3, "draws": 5, "tune": 20, "chains": 1, "sweeps": 1, "random_state": 0}
 X = np.random.default_rng(0).uniform(-1, 1, (40, 2))
@@ -49,7 +49,7 @@ def test_other_integer_labels_speak():
 
 @pytest.mark.parametrize("kind", [np.asarray, pd.DataFrame, np.ndarray.tolist])
 def test_a_wide_table_is_refused_unread(kind, monkeypatch):
-    monkeypatch.setattr(data, "read_table", None)
+    monkeypatch.setattr(base, "read_table", None)
     monkeypatch.setattr(base, "validate_data", None)
     with pytest.raises(ValueError, match="X has 200,000 columns, and the limit is 10,000"):
         RidgeBARTRegressor().fit(kind(np.zeros((2, 200_000))), [0, 1])

@@ -18,10 +18,11 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import pymc_ridgebart as pmr
-from pymc_ridgebart.analysis.trace.forest import StoredForest
-from pymc_ridgebart.estimators import RidgeBARTClassifier, RidgeBARTRegressor, base
-from pymc_ridgebart.estimators.mixture import lower_quantile
-from pymc_ridgebart.step.report.health import Health
+from pymc_ridgebart.analysis import engine
+from pymc_ridgebart.estimators import RidgeBARTClassifier, RidgeBARTRegressor
+from pymc_ridgebart.estimators.regressor import lower_quantile
+from pymc_ridgebart.forest.draws import Draws
+from pymc_ridgebart.step.report.health import Fault, Health
 from tests.support.fits import small_table
 
 CHEAP = {"m": 10, "draws": 40, "tune": 100, "chains": 1, "sweeps": 1, "random_state": 0}
@@ -65,12 +66,10 @@ def test_quantile_of_distant_draws():
 
 
 def test_batches_are_bounded_and_change_nothing(regressor, monkeypatch):
-    whole, evaluate, sizes = regressor.predict_interval(X), StoredForest.evaluate, []
-    monkeypatch.setattr(base, "_VALUES_PER_BATCH", 80 * 40)
+    whole, evaluate, sizes = regressor.predict_interval(X), Draws.at, []
+    monkeypatch.setattr(engine, "_VALUES_PER_SUMMARY", 80 * 40)
     monkeypatch.setattr(
-        StoredForest,
-        "evaluate",
-        lambda stored, x, z: sizes.append(len(x)) or evaluate(stored, x, z),
+        Draws, "at", lambda draws, x, *more: sizes.append(len(x)) or evaluate(draws, x, *more)
     )
     np.testing.assert_allclose(regressor.predict_interval(X), whole, atol=1e-6)
     assert sizes == [40, 40, 20]
@@ -91,7 +90,7 @@ def test_pickle_and_quiet_refit_agree(regressor, capfd, caplog):
 
 
 def test_faults_of_the_sampler_are_not_silenced(monkeypatch):
-    monkeypatch.setattr(Health, "faults", lambda *_: {"stuck": "The trees hardly move."})
+    monkeypatch.setattr(Health, "faults", lambda *_: [Fault("stuck", "can hardly move.", "")])
     with pytest.warns(ConvergenceWarning, match="hardly move"):
         fit = RidgeBARTRegressor(**CHEAP).fit(LINE, LINE[:, 0])
     assert "warning" not in fit.idata_["sample_stats"]

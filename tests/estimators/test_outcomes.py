@@ -9,7 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 import pymc_ridgebart as pmr
 from pymc_ridgebart.estimators import RidgeBARTCausal
-from pymc_ridgebart.estimators.outcomes import choose_family
+from pymc_ridgebart.estimators.causal import choose_family
 from pymc_ridgebart.step.report.health import Health
 from tests.support import studies
 
@@ -78,8 +78,8 @@ def test_a_stuck_propensity_is_named_with_a_cure_that_exists(monkeypatch):
     stuck = Health()
     for _ in range(30):
         stuck.record(0, 1)
-    faults = stuck.faults("mu", 9)
-    monkeypatch.setattr(Health, "faults", lambda *_: {"stuck": faults["stuck"]})
+    faults = list(stuck.faults(9))
+    monkeypatch.setattr(Health, "faults", lambda *_: faults[:1])
     with pytest.warns(ConvergenceWarning) as caught:
         RidgeBARTCausal(**TINY).fit(rng.normal(size=40), np.arange(40) % 2, X=X)
     propensity, outcome = (
@@ -124,6 +124,7 @@ def test_marginal_effects_of_arms_and_of_a_dose():
     effects = np.c_[fitted.effect(X, T0=[0], T1=[1]), fitted.effect(X, T0=0, T1=2)]
     assert_allclose(fitted.const_marginal_effect(X), effects)
     assert_allclose(fitted.const_marginal_ate_inference(X).mean_point, effects.mean(0))
+    assert_allclose(fitted.const_marginal_ate_inference(X).std_point, effects.std(0))
     assert_allclose(fitted.marginal_effect_interval(0, X)[0][:, 0], fitted.effect_interval(X)[0])
     t = rng.uniform(0, 3, 200)
     fitted = RidgeBARTCausal(**SHORT).fit(rng.normal(t**2 + X["x0"], 0.1), t, X=X)

@@ -190,6 +190,7 @@ def test_default_curves_are_an_array_whose_rows_can_be_called(trial):
         assert_allclose([curve(times[[4, 9]]) for curve in copy], curves[:, [4, 9]])
     hazard = fitted.predict_cumulative_hazard_function(X[:3])[1]
     assert hazard(0) == 0
+    assert (hazard.domain, hazard.a, hazard.b) == ((0, times[-1]), 1, 0)
     assert_allclose(np.exp(-hazard.y), curves[1])
 
 
@@ -238,6 +239,7 @@ def test_bad_outcomes_name_their_cure(y, options, message):
     ("y", "message"),
     [
         (_Y.rename(columns={"event": "censored"}), "named 'censored'.*read as an event"),
+        (_Y.assign(dosage=1), "third column, 'dosage', is read as the time of entry"),
         (_Y.assign(site=1), "third column, 'site', is read as the time of entry"),
         (_Y[::-1], r"y has X's row index in another order.*y\.loc\[X\.index\]"),
         (
@@ -270,3 +272,53 @@ def test_subjects_without_a_spell_keep_their_rows_but_stay_out_of_loo():
     assert pmr.survival_curves(idata).sizes["row"] == len(y)
     with warnings.catch_warnings(action="ignore"):
         assert az.loo(idata).n_data_points == len(y) - 2
+
+
+def test_entry_at_any_time_with_events_rounded_up_to_years():
+    rng = np.random.default_rng(0)
+    time, entry = rng.exponential(2.5, 3000), rng.uniform(0, 2, 3000)
+    y = pd.DataFrame({"event": time < 5, "time": np.minimum(np.ceil(time), 5), "entry": entry})
+    fitted, X = _alone(y[time > entry].reset_index(drop=True))
+    found = pmr.survival_curves(fitted.idata_, X, [3.0])
+    assert abs(found.mean() - np.exp(-3 / 2.5)) < 3.5 * found.std() < 0.07
+
+
+def _visits(rng, gaps):
+    time = 12 * rng.weibull(1.3, len(gaps))
+    found = np.ceil(time / gaps) * gaps
+    y = pd.DataFrame({"event": found <= 24, "time": np.minimum(found, 24)})
+    return time, y, np.where(y["event"], found - gaps, np.nan)
+
+
+@pytest.mark.pymc
+def test_arms_that_are_seen_on_different_schedules_have_one_hazard():
+    X = pd.DataFrame({"arm": np.arange(800) % 2})
+    _, y, last_seen = _visits(np.random.default_rng(0), np.where(X["arm"], 6.0, 1.0))
+    fitted = RidgeBARTSurvival(linear="arm", **SHORT).fit(X.assign(other=0), y, last_seen=last_seen)
+    ratio = fitted.idata_["posterior"]["arm_coefficient"]
+    assert abs(ratio.mean()) < 3.5 * ratio.std() < 0.35
+    times = np.array([3, 9.5, 15])
+    curves = pmr.survival_curves(fitted.idata_, {"arm": 1, "other": 0}, times)
+    assert (
+        abs(curves.mean(SAMPLE) - np.exp(-((times / 12) ** 1.3))) < 3.5 * curves.std(SAMPLE)
+    ).all()
+
+
+@pytest.mark.parametrize("causes", [None, [1, 2]])
+def test_the_density_of_an_event_between_visits_is_the_rise_of_its_incidence(causes):
+    rng = np.random.default_rng(0)
+    _, y, last_seen = _visits(rng, rng.choice([1.5, 8], 40))
+    y["event"] *= rng.integers(1, 2 + bool(causes), 40)
+    X, options = np.zeros((40, 1)), {"causes": causes, "intervals": [2, 5, 7, 13]}
+    idata = RidgeBARTSurvival(**TINY | options).fit(X, y, last_seen=last_seen).idata_
+    for row, (event, time) in enumerate(y.itertuples(index=False)):
+        if event:
+            found = pmr.cumulative_incidence(idata, X[:1], [last_seen[row], time]).sel(cause=event)
+        found = found.diff("time") if event else pmr.survival_curves(idata, X[:1], [time])
+        assert_allclose(idata["log_likelihood"]["y"][..., row], np.log(found[..., 0, 0]), 1e-4)
+
+
+@pytest.mark.parametrize("last_seen", [_Y["time"] + 1, -_Y["time"], _Y["time"] * np.nan, [1, 2]])
+def test_a_last_visit_that_cannot_be_is_refused(last_seen):
+    with pytest.raises(ValueError, match=r"^last_seen has"):
+        RidgeBARTSurvival(**TINY).fit(_X, _Y, last_seen=last_seen)

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import pymc_ridgebart as pmr
-from pymc_ridgebart.analysis.trace.groups import group
+from pymc_ridgebart.analysis.trace import group
 from pymc_ridgebart.estimators import (
     RidgeBARTCausal,
     RidgeBARTClassifier,
@@ -109,7 +109,8 @@ def test_a_classifier_has_terms_for_each_output(n_classes):
     found = pmr.predict_grid(fitted.idata_, along="price", rows=0, grid=X["price"][:1], of="y")
     assert_allclose(found.values.ravel(), chances[..., 3 - n_classes :, 0].ravel(), atol=1e-6)
     own = chances[..., pd.factorize(classes, sort=True)[0], np.arange(240)]
-    assert_allclose(fitted.idata_["log_likelihood"]["y"], weights * np.log(own), atol=1e-4)
+    expected = np.repeat(np.log(own), weights.astype(int), -1)
+    assert_allclose(fitted.idata_["log_likelihood"]["y"], expected, atol=1e-4)
     assert not np.allclose(
         pmr.predict(fitted.idata_, X, var_name="mu_forest"), pmr.predict(fitted.idata_, X)
     )
@@ -172,3 +173,68 @@ def test_new_groups_of_two_columns_are_independent():
     effects = pmr.predict(idata, new) - pmr.predict(idata, new, var_name="mu_forest")
     spread = np.hypot(idata["arm_spread"], idata["site_ward_spread"])
     assert (effects / spread).std() == pytest.approx(1, abs=3 / np.sqrt(400))
+
+
+@pytest.mark.parametrize("column", ["age", "log_age"])
+def test_a_coefficient_on_a_function_of_the_changed_column_is_refused(column):
+    table = X.assign(log_age=np.log1p(X["age"]))
+    idata = RidgeBARTRegressor(linear="log_age", **TINY).fit(table, Y).idata_
+    with pytest.raises(ValueError, match=f"depends on '{column}'.*only one of the two"):
+        pmr.contrast(idata, column, 0.5, 1)
+    assert pmr.contrast(idata, "price", 400, 500).sizes["row"] == len(X)
+
+
+def test_a_coefficient_on_the_column_in_other_units_follows_it():
+    idata = (
+        RidgeBARTRegressor(linear="months", **TINY).fit(X.assign(months=12 * X["age"]), Y).idata_
+    )
+    alone = pmr.contrast(idata, "age", 1, 2, var_name="mu_forest").values
+    expected = alone + 12 * idata["posterior"]["months_coefficient"].values
+    assert_allclose(pmr.contrast(idata, "age", 1, 2), expected, atol=1e-6)
+
+
+def test_labels_of_terms_are_checked_as_a_forests_are():
+    table = X.assign(**{"site/ward": [f"{number % 5:03}" for number in range(240)]})
+    fitted = RidgeBARTRegressor(**TINY | TERMS).fit(table, Y)
+    with pytest.warns(UserWarning, match="'site/ward' has the unseen label 1, .* label '001'"):
+        fitted.predict(table[:2].assign(**{"site/ward": [1, 2]}))
+    with pytest.warns(UserWarning, match="'price' runs from .* outside its training range"):
+        fitted.predict(table.assign(price=100 * table["price"]))
+    for label, held in (("Other", "a label never seen"), (None, "missing values")):
+        with pytest.raises(ValueError, match=f"'arm' has {held}.*no coefficient"):
+            fitted.predict(table[:2].assign(arm=["drug", label]))
+
+
+@pytest.mark.parametrize("empty", [np.nan, None, ""])
+def test_an_empty_column_of_groups_is_refused(empty):
+    with pytest.raises(ValueError, match=r"groups names 'arm', which (is empty|has 1 distinct)"):
+        RidgeBARTRegressor(groups="arm", **TINY).fit(X.assign(arm=empty), Y)
+
+
+def test_one_row_in_any_form(fitted):
+    row = X[7:8]
+    for form in (row.iloc[0], dict(row.iloc[0][::-1]), row.to_dict("records")):
+        assert_allclose(fitted.predict(form), fitted.predict(row))
+        assert_allclose(pmr.predict(fitted.idata_, form).mean(SAMPLE), fitted.predict(row))
+
+
+def test_labels_in_another_order_than_the_table_are_refused():
+    table = X.sort_values("age")
+    idata = RidgeBARTRegressor(**TINY).fit(table, Y[table.index]).idata_
+    assert pmr.partial_dependence(idata, "age", by=table["price"] > 500).sizes["price"] == 2
+    with pytest.raises(ValueError, match="by has the training rows' row index in another order"):
+        pmr.partial_dependence(idata, "age", by=X["price"] > 500)
+
+
+def test_loo_on_a_table_of_counts_is_that_of_its_rows():
+    table = X.assign(high=Y > np.median(Y))[["arm", "high"]].value_counts().reset_index()
+    options = TINY | {"draws": 200}
+    fitted = RidgeBARTClassifier(**options).fit(table[["arm"]], table["high"], table["count"])
+    shares = table["count"] / table.groupby("arm")["count"].transform("sum")
+    with warnings.catch_warnings(action="ignore"):
+        found = az.loo(fitted.idata_, pointwise=True)
+    assert found.n_data_points == 240
+    assert found.pareto_k.max() < 0.7
+    # Leaving out costs about one nat for each of the two shares.
+    elpd = found.elpd if hasattr(found, "elpd") else found.elpd_loo
+    assert elpd == pytest.approx(table["count"] @ np.log(shares) - 2, abs=1.5)

@@ -9,7 +9,7 @@ pytest.importorskip("sklearn")
 import pymc_ridgebart as pmr
 from pymc_ridgebart.estimators import RidgeBARTClassifier, RidgeBARTRegressor
 from pymc_ridgebart.estimators.weights import warn_of_scale
-from pymc_ridgebart.step.report.health import Health
+from pymc_ridgebart.step.report.health import Fault, Health
 
 CHEAP = {"m": 10, "draws": 30, "tune": 100, "chains": 1, "sweeps": 1, "random_state": 0}
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -49,7 +49,7 @@ def test_a_table_of_large_counts_is_silent():
 
 
 def test_a_fault_names_heavy_weights(monkeypatch):
-    monkeypatch.setattr(Health, "faults", lambda *_: {"stuck": "The trees hardly move."})
+    monkeypatch.setattr(Health, "faults", lambda *_: [Fault("stuck", "can hardly move.", "")])
     with pytest.warns(UserWarning, match="hardly move.*sample_weight"):
         RidgeBARTRegressor(**CHEAP).fit(X, Y, np.full(N, 5))
 

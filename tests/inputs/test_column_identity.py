@@ -91,10 +91,22 @@ def test_a_table_lends_its_own_column_to_z(columns, months):
     xr.testing.assert_equal(pmr.predict(idata, new), pmr.predict(idata, new[columns], months))
 
 
-def test_a_z_that_is_passed_may_lie_anywhere():
-    _, idata = _prior(TABLE[["age"]], MONTHS)
-    far = TABLE.assign(months=MONTHS + 1000)
-    assert np.isfinite(pmr.predict(idata, far, far["months"])).all()
+@pytest.mark.parametrize("column", ["east", "north"])
+@pytest.mark.parametrize(("origin", "rows"), [(450_000, 1), (450_000, N), (2000, N)])
+def test_kilometres_for_metres_name_the_column(column, origin, rows):
+    table = pd.DataFrame(
+        {"east": origin + 300 * MONTHS, "north": origin + 300 * MONTHS[::-1].values}
+    )
+    _, idata = _prior(table[["east"]], table["north"])
+    new = table.assign(**{column: table[column] / 1000})[:rows]
+    with pytest.warns(UserWarning, match=f"'{column}' runs from .* outside its training range"):
+        pmr.predict(idata, new[["east"]], new["north"])
+
+
+def test_a_forecast_and_a_lone_long_tail_are_quiet():
+    _, idata = _prior(TABLE[["dose"]], MONTHS)
+    new = TABLE.assign(months=25 + MONTHS / 2, dose=np.r_[TABLE["dose"][1:], 1000])[-10:]
+    assert np.isfinite(pmr.predict(idata, new[["dose"]], new["months"])).all()
 
 
 @pytest.mark.parametrize(

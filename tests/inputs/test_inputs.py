@@ -111,3 +111,22 @@ def test_labels_that_look_alike_get_a_warning():
 def test_the_cell_that_turned_numbers_into_text_is_named():
     with pm.Model(), pytest.raises(ValueError, match=r"'dose'.*beside '#VALUE!'"):
         pmr.RidgeBART("mu", {"dose": ["1.5", "#VALUE!", "2"]}, [0, 1, 2])
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda table: table.iloc[0],
+        lambda table: table.iloc[0].to_dict(),
+        lambda table: table.to_dict("records"),
+        lambda table: table.to_records(index=False)[0],
+        lambda table: next(table.itertuples()),
+        lambda table: list(table.itertuples()),
+        lambda table: table.to_dict("list") | {"age": table["age"].iloc[0]},
+    ],
+)
+def test_one_row_in_any_form(form):
+    forest, row = _prior(X, Z), X.assign(months=Z)[7:8]
+    expected = pmr.predict(forest, row)
+    xr.testing.assert_equal(pmr.predict(forest, form(row)), expected)
+    xr.testing.assert_equal(pmr.predict(forest, form(row[list(X)]), Z[7]), expected)

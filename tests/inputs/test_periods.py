@@ -9,10 +9,9 @@ import pymc as pm
 import pytest
 
 import pymc_ridgebart as pmr
-from pymc_ridgebart.analysis.grids.arguments import make_grid
-from pymc_ridgebart.analysis.grids.observed import observed_points
-from pymc_ridgebart.analysis.grids.support import far_from_training
-from pymc_ridgebart.analysis.trace.forest import find_forest
+from pymc_ridgebart.analysis.grids import Grid
+from pymc_ridgebart.analysis.predictors.forest import find_forest
+from pymc_ridgebart.plots.training import far_from_training, observed_points
 from tests.support.fits import sample
 
 RNG = np.random.default_rng(0)
@@ -80,7 +79,7 @@ def test_the_analysis_speaks_of_the_column_itself():
     shares = pmr.variable_importance(_fit()).mean(("chain", "draw"))
     assert list(shares["column"]) == ["group", "dose", "hour"]
     assert list(shares["ridges"].values > 0) == [False, False, True]
-    text = "\n".join(pmr.tree_text(_fit(), tree) for tree in range(20))
+    text = pmr.tree_text(_fit(), None)
     assert re.search(r"sin\(2 \* pi \* \(hour - [\d.]+\) / 24\)", text)
     assert not pmr.convergence(_fit())["too_stiff"].any()
 
@@ -132,8 +131,8 @@ def test_contrasts_and_blanking_wrap_too():
     np.testing.assert_allclose(pmr.contrast(_fit(), "hour", 1, 25), 0, atol=1e-4)
     stored, hours = find_forest(_fit(), None), np.linspace(48, 72, 9)
     grid = {"hour": hours, "dose": [0.5, 3]}
-    chosen = make_grid(_fit(), stored, None, None, ["hour", "dose"], 0, grid, (2,))
-    assert (far_from_training(_fit(), chosen, 0.2) == [False, True]).all()
+    chosen = Grid.read(stored, None, None, ["hour", "dose"], 0, grid, (2,))
+    assert (far_from_training(chosen, 0.2) == [False, True]).all()
 
 
 def _declare(X, Z, y=None, **options):
@@ -218,8 +217,8 @@ def test_grids_and_points_lie_on_the_arc_of_the_rows(values, period, ends):
     places = pmr.partial_dependence(idata, "angle")["angle"].values
     assert places[0] == ends[0]
     assert places[-1] <= ends[1]
-    grid = make_grid(idata, find_forest(idata, None), None, None, None, None, 50, (1,))
-    ((shown, _),) = observed_points(idata, grid, values)
+    grid = Grid.read(find_forest(idata, None), None, None, None, None, 50, (1,))
+    ((shown, _),) = observed_points(grid, values)
     assert ends[0] <= shown.min() < shown.max() <= ends[1]
     np.testing.assert_allclose(shown % period, values % period)
 
@@ -233,7 +232,7 @@ def test_grids_show_every_cycle_of_a_trend():
         assert np.diff(dates).max() <= np.timedelta64(31, "D")
     with pytest.warns(UserWarning, match="13 points cannot show the 12 cycles of 'date'"):
         assert pmr.predict_grid(idata, along="date", grid=13).sizes["date"] == 13
-    grid = make_grid(idata, find_forest(idata, None), None, None, None, 0, 50, (2,))
-    far = far_from_training(idata, grid, 0.1)
+    grid = Grid.read(find_forest(idata, None), None, None, None, 0, 50, (2,))
+    far = far_from_training(grid, 0.1)
     assert far[-1, 0]
     assert not far.diagonal().any()

@@ -31,7 +31,7 @@ def _description(*arguments, **options):
         ({"X": X[[]]}, "X is empty: it has no columns"),
         ({"X": np.zeros((20, 2, 2))}, "X has 3 dimensions"),
         ({"X": X[["age", "age"]]}, "2 columns named 'age'"),
-        ({"X": X[["clinic"]], "Z": None}, "Pass Z, or activation='constant'"),
+        ({"X": X[["clinic", "dose"]], "Z": None}, "Pass Z, or activation='constant'"),
         ({"y": X["clinic"]}, "y must hold numbers"),
         ({"y": np.full(20, 3.0)}, "y is constant.*scale="),
         ({"y": Y - 5, "link": "log"}, "link='log' needs"),

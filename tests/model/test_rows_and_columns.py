@@ -11,12 +11,11 @@ import xarray as xr
 from pymc.model.transform.optimization import freeze_dims_and_data
 
 import pymc_ridgebart as pmr
-from pymc_ridgebart.analysis.trace.forest import find_forest, forest_names
-from pymc_ridgebart.analysis.trace.rows import training_rows
+from pymc_ridgebart.analysis.predictors.forest import find_forest
+from pymc_ridgebart.analysis.trace import forest_names
 from pymc_ridgebart.inputs.tables.naming import find_columns
 from pymc_ridgebart.model.binding import Binding
 from pymc_ridgebart.model.compat import PYMC_6
-from pymc_ridgebart.model.ops import starting_vector
 from tests.model.test_changed_data import SECONDS, X, build, predictive, prior_as_posterior
 from tests.support.fits import small_fit
 
@@ -74,9 +73,9 @@ def test_one_changed_row_is_noticed_but_a_rescaled_fit_is_no_change(fit):
 def test_released_traces_keep_their_training_rows(file):
     idata = xr.load_datatree(Path(__file__).parents[1] / "fixtures" / f"{file}.nc")
     for name in forest_names(idata["posterior"].to_dataset()):
-        assert training_rows(idata, find_forest(idata, name)) is not None
+        assert find_forest(idata, name).training is not None
         del idata["posterior"][name]
-        assert training_rows(idata, find_forest(idata, name)) is not None
+        assert find_forest(idata, name).training is not None
 
 
 @pytest.mark.parametrize("container", ["own", "dims", "expression"])
@@ -147,10 +146,6 @@ def test_any_index_holds_the_same_columns(labels):
     effect = pmr.contrast(prior_draws(plain), "x1", 0.1, 0.9, VALUES, HOURS)
     for name in (labels[1], labels.to_numpy()[1], -3):
         np.testing.assert_array_equal(pmr.contrast(draws, name, 0.1, 0.9, x, HOURS), effect)
-    # A release that left such columns unnamed drew this forest.
-    start = starting_vector(prior_draws(plain)["mu_forest"].values[0, 0], prior, "mu")
-    adopted = xr.Dataset({"mu_forest": ("slot", start)})
-    np.testing.assert_array_equal(pmr.predict(adopted, x, HOURS), expected[0, 0])
 
 
 def test_doubtful_columns_speak():

@@ -104,7 +104,7 @@ def test_surfaces_are_blank_far_from_the_training_rows(idata):
     np.testing.assert_allclose(mean.get_clim(), [near.min(), near.max()])
     with pytest.raises(ValueError, match="too_far=0 is not allowed"):
         pmr.plot_surfaces(idata, too_far=0, **options)
-    with pytest.raises(ValueError, match="too_far needs the training rows"):
+    with pytest.raises(ValueError, match="training rows.*leave out too_far"):
         pmr.plot_surfaces(idata.posterior, X, too_far=0.1, Z=Z, **options)
     with pytest.raises(ValueError, match="blanks the whole grid"):
         pmr.plot_surfaces(idata, too_far=0.1, **options | {"grid": {AGE: [20, 21]}})
@@ -133,14 +133,14 @@ def test_simultaneous_bands_are_drawn(idata, plot, numbers):
 
 
 def test_importance_shows_variation_and_still_serves_two_axes(idata):
-    rules, _ = pmr.plot_variable_importance(idata)
-    assert rules.figure.axes[2].get_xlabel() == "share of the variation"
+    *_, axis = pmr.plot_variable_importance(idata)
+    assert axis.get_xlabel() == "share of the variation"
     shares = pmr.variable_importance(idata)["variation"].mean(SAMPLE)
     *_, axis = pmr.plot_variable_importance(idata, variation=True)
     np.testing.assert_allclose(axis.lines[0].get_xdata(), np.sort(shares)[::-1])
     assert len(pmr.plot_variable_importance(idata, ax=pyplot.subplots(2)[1])) == 2
     assert len(pmr.plot_variable_importance(idata.posterior)[0].figure.axes) == 2
-    with pytest.raises(ValueError, match="needs the training rows"):
+    with pytest.raises(ValueError, match="training rows.*leave out variation"):
         pmr.plot_variable_importance(idata.posterior, variation=True)
 
 
@@ -226,3 +226,16 @@ def test_bad_arguments_leave_no_figure(idata, options, message):
     with pytest.raises(ValueError, match=message):
         pmr.plot_curves(idata, **options)
     assert not pyplot.get_fignums()
+
+
+def test_the_line_may_be_the_median(idata):
+    given = {"rows": 0, "grid": 4, "inverse_link": np.exp}
+    (axis,) = pmr.plot_curves(idata, along="wait", point_estimate="median", **given)
+    expected = pmr.predict_grid(idata, along="wait", **given).median(SAMPLE)[0]
+    np.testing.assert_allclose(axis.lines[0].get_ydata(), expected)
+    assert axis.get_legend().get_texts()[0].get_text() == "median"
+    (axis,) = pmr.plot_partial_dependence(idata, [(AGE, "wait")], grid=3, point_estimate="median")
+    expected = pmr.partial_dependence(idata, [AGE, "wait"], grid=3)["partial_dependence"]
+    np.testing.assert_allclose(axis.collections[0].get_array().T, expected.median(SAMPLE))
+    with pytest.raises(ValueError, match=r"point_estimate='mode'.*'median'"):
+        pmr.plot_derivative(idata, point_estimate="mode")

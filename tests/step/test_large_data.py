@@ -10,7 +10,8 @@ import pytest
 import xarray as xr
 
 import pymc_ridgebart as pmr
-from pymc_ridgebart.analysis.trace import evaluation
+from pymc_ridgebart.analysis import engine
+from pymc_ridgebart.analysis.predictors import forest
 from pymc_ridgebart.compute import threads as thread_tools
 from pymc_ridgebart.step.checks import trace_size
 from tests.support.fits import normal_model, sample, small_fit, small_table
@@ -45,13 +46,13 @@ def test_threaded_prediction_and_its_progress_bar(fit, monkeypatch, capsys):
     x, z, _ = small_table(12_000)
     alone = pmr.predict(fit.idata, x, z, threads=1)
     assert not capsys.readouterr().err
-    monkeypatch.setattr(evaluation, "_LONG_WORK", 1)
+    monkeypatch.setattr(engine, "_LONG_WAIT", 1)
     xr.testing.assert_identical(pmr.predict(fit.idata, x, z, threads=3), alone)
     assert "Predicting" in capsys.readouterr().err
 
 
 def test_a_lazy_trace_predicts_lazily_in_bounded_memory(fit, monkeypatch):
-    monkeypatch.setattr(evaluation, "_VALUES_PER_CHUNK", 400_000)
+    monkeypatch.setattr(forest, "_VALUES_PER_CHUNK", 400_000)
     x, z, _ = small_table(60_000)
     lazy = pmr.predict(fit.idata.posterior["mu_forest"].chunk(draw=7), x, z)
     assert dask.is_dask_collection(lazy)

@@ -45,14 +45,8 @@ def test_the_progress_bar_leaves_room_for_nuts(model, monkeypatch, width, count)
     assert len(pmr.PGRidgeBART()._progressbar_config()[0]) == count
 
 
-def test_released_names_of_moves_and_statistics_remain(model):
-    found = sample(pgridgebart={"moves": ["particles", "glide", "weights"]}).sample_stats
-    assert found["accept_particles"].isnull().all()
-    assert found["accept_redraw"].notnull().any()
-
-
 def test_options_arrive_either_way(model):
-    options = {"moves": "paper", "sweeps": 2, "num_particles": 3}
+    options = {"moves": "paper", "sweeps": 2}
     for idata in (
         sample(pgridgebart=options),
         sample(step=pmr.PGRidgeBART([model["mu"]], **options)),
@@ -68,7 +62,7 @@ def test_options_arrive_either_way(model):
     [
         ({"sweep": 2}, "'sweep'.*Did you mean 'sweeps'"),
         ({"sweeps": 0}, "sweeps=0.*whole number"),
-        ({"num_particles": 1}, "num_particles=1"),
+        ({"moves": ["particles"]}, "not known.*'redraw'"),
         ({"moves": "best"}, "moves='best'.*'paper'"),
         ({"vars": ["sigma"]}, r"'sigma' is not a RidgeBART.*\['mu'\]"),
     ],

@@ -37,10 +37,10 @@ def test_a_stall_is_told_from_a_stuck_chain():
     for draw in range(400):
         stalled.record(0.0 if 100 <= draw < 160 else 0.9, 0)
         stuck.record(0.05, 0)
-    (message,) = stalled.faults("mu", 10).values()
+    ((_, message, _),) = stalled.faults(10)
     assert "stalled: it accepted no block of changes for 60 draws" in message
     assert "stuck" not in message
-    (message,) = stuck.faults("mu", 10).values()
+    ((_, message, _),) = stuck.faults(10)
     assert "stuck: after tuning it accepted 5% of its blocks of changes." in message
 
 

@@ -3,28 +3,15 @@
 import numpy as np
 import xarray as xr
 
-from pymc_ridgebart.analysis.inspection.variation import variation_shares
-from pymc_ridgebart.analysis.trace.encoded import EncodedRows, column_names
-from pymc_ridgebart.analysis.trace.evaluation import leaf_ridges, read_draw
-from pymc_ridgebart.analysis.trace.forest import StoredForest, find_forest
-from pymc_ridgebart.analysis.trace.rows import find_rows, training_rows
-from pymc_ridgebart.forest.branches import rules_of, slopes_of
-from pymc_ridgebart.forest.description import Description
-from pymc_ridgebart.forest.nodes import COLUMN, EMPTY, KIND, LEAF, SLOPES
+from pymc_ridgebart.analysis.engine import by_batch
+from pymc_ridgebart.analysis.inspection.parts import uses
+from pymc_ridgebart.analysis.predictors.forest import ForestPredictor, find_forest
+from pymc_ridgebart.analysis.rows import EncodedRows
 from pymc_ridgebart.inputs.aliases import TableLike, Trace
 
-
-def _uses(description: Description, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the rules on each column that rules read, and the ridges along each column of Z."""
-    if description.branches:
-        rules, slopes = rules_of(nodes)[0], slopes_of(nodes, description.n_smooth)
-    else:
-        is_leaf = nodes[:, COLUMN] == LEAF
-        live = nodes[is_leaf & (nodes[:, KIND] != EMPTY)]
-        rules, slopes = nodes[~is_leaf], leaf_ridges(description, live)[:, SLOPES:]
-    counts = np.bincount(rules[:, COLUMN].astype(int), minlength=len(description.rule_columns))
-    lengths = (slopes**2).sum(1, keepdims=True)
-    return counts, (slopes**2 / np.where(lengths > 0, lengths, 1)).sum(0)
+_LEAST_PAIRS, _MOST_PAIRS = 128, 512
+_PAIRS_OF_ALL_COLUMNS = 5120
+_VALUES_PER_BATCH = 8_000_000
 
 
 def variable_importance(
@@ -61,28 +48,50 @@ def variable_importance(
         512 pairs of rows. The pairs differ between draws, so an interval includes their error.
         It is left out if there are no rows, in the trace or given.
     """
-    stored = find_forest(idata, var_name)
-    given = X is not None or Z is not None
-    rows = find_rows(idata, stored, X, Z, []) if given else training_rows(idata, stored)
-    return column_shares(stored, rows)
-
-
-def column_shares(stored: StoredForest, rows: EncodedRows | None) -> xr.Dataset:
-    """Return what `variable_importance` does, with the variation over ``rows`` if there are any."""
-    stored = stored.thinned(None)  # Reads a lazy trace once.
-    description, vectors = stored.description, stored.vectors.values
-    names = column_names(description)
-    in_z = [names.index(column.name) for column in description.z.inputs[: description.n_smooth]]
-    in_rules = [names.index(column.name) for column in description.rule_columns]
-    rules, ridges = np.zeros((2, *vectors.shape[:-1], description.n_outputs, len(names)))
-    for draw in np.ndindex(vectors.shape[:-1]):
-        for output, forest in enumerate(read_draw(vectors[draw], description)):
-            counts, along_z = _uses(description, forest.nodes)
-            rules[draw][output] = np.bincount(in_rules, counts, len(names)) / (counts.sum() or 1)
-            ridges[draw][output] = np.bincount(in_z, along_z, len(names)) / (along_z.sum() or 1)
-    shares = {"rules": rules, "ridges": ridges}
-    if rows is not None:
-        shares["variation"] = variation_shares(stored, rows)
-    return xr.Dataset(
-        {kind: stored.label(values, {"column": names}) for kind, values in shares.items()}
+    forest = find_forest(idata, var_name)
+    return column_shares(
+        forest, forest.training_if_kept() if X is None and Z is None else forest.rows(X, Z)
     )
+
+
+def _total_effects(forest: ForestPredictor, rows: EncodedRows) -> np.ndarray:
+    """Return as (draw, output, column) the mean squared change when a row takes another's value."""
+    names = list(forest.columns)
+    count = int(np.clip(_PAIRS_OF_ALL_COLUMNS // len(names), _LEAST_PAIRS, _MOST_PAIRS))
+
+    def effects(numbers: np.ndarray, generator: np.random.Generator) -> np.ndarray:
+        chosen = np.resize(generator.choice(len(rows), min(count, len(rows)), replace=False), count)
+        others, before = generator.permutation(chosen), forest.at(rows.take(chosen))(numbers)
+        # Columns are batched, since reading a draw can cost more than evaluating it.
+        size, parts = max(_VALUES_PER_BATCH // max(before.size, count * len(rows.columns)), 1), []
+        for batch in (names[start : start + size] for start in range(0, len(names), size)):
+            swapped = {
+                key: own[
+                    np.concatenate(
+                        [others if key in (one, ("X", one)) else chosen for one in batch]
+                    )
+                ]
+                for key, own in rows.columns.items()
+            }
+            after = forest.at(EncodedRows(swapped, np.arange(count * len(batch))))(numbers)
+            changes = after.reshape(*before.shape[:2], len(batch), -1) - before[:, :, None]
+            parts.append((changes**2).mean(-1))
+        return np.concatenate(parts, -1)
+
+    return by_batch(forest, effects, count * len(names))
+
+
+def column_shares(forest: ForestPredictor, rows: EncodedRows | None) -> xr.Dataset:
+    """Return what `variable_importance` does, with the variation over ``rows`` if there are any."""
+    names = list(forest.columns)
+    counts = np.zeros((2, forest.numbers.size, forest.n_outputs, len(names)))
+    for draw in range(forest.numbers.size):
+        for output, trees in enumerate(forest.stored.forests(draw)):
+            for kind, found in enumerate(uses(forest.description, trees.nodes)):
+                counts[kind, draw, output] = np.bincount(found.columns, found.shares, len(names))
+    sizes = {"rules": counts[0], "ridges": counts[1]}
+    sizes |= {} if rows is None else {"variation": _total_effects(forest, rows)}
+    shares = {
+        kind: own / np.maximum(own.sum(-1, keepdims=True), 1e-300) for kind, own in sizes.items()
+    }
+    return xr.Dataset({kind: forest.label(own, {"column": names}) for kind, own in shares.items()})

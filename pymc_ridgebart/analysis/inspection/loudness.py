@@ -5,11 +5,10 @@ import math
 import numpy as np
 import xarray as xr
 
-from pymc_ridgebart.analysis.trace.evaluation import read_draw
-from pymc_ridgebart.analysis.trace.forest import find_forest
+from pymc_ridgebart.analysis.predictors.forest import find_forest
 from pymc_ridgebart.forest import nodes
 from pymc_ridgebart.forest.branches import as_forest
-from pymc_ridgebart.forest.description import Description
+from pymc_ridgebart.forest.draws import Draws
 from pymc_ridgebart.forest.evaluation import sum_trees
 from pymc_ridgebart.forest.sizes import spread_rows
 from pymc_ridgebart.inputs.aliases import Trace
@@ -36,12 +35,13 @@ _RULES = {
 }
 
 
-def _of_branches(description: Description, vectors: np.ndarray) -> dict[str, np.ndarray]:
+def _of_branches(draws: Draws) -> dict[str, np.ndarray]:
     """Measure each kind's part of the function. Weights would count branches that cancel."""
-    rows, shape = spread_rows(description), (*vectors.shape[:-1], description.n_outputs)
+    description = draws.description
+    rows, shape = spread_rows(description), (len(draws.vectors), description.n_outputs)
     spreads = {name: np.empty(shape) for name in _KINDS}
-    for draw in np.ndindex(vectors.shape[:-1]):
-        for output, forest in enumerate(read_draw(vectors[draw], description)):
+    for draw in range(shape[0]):
+        for output, forest in enumerate(draws.forests(draw)):
             for name, kinds in _KINDS.items():
                 own = as_forest(forest.nodes[np.isin(forest.nodes[:, nodes.KIND], kinds)])
                 spreads[name][draw][output] = sum_trees(description, own, rows).std()
@@ -52,11 +52,10 @@ def _of_branches(description: Description, vectors: np.ndarray) -> dict[str, np.
     return found
 
 
-def _of_trees(description: Description, vectors: np.ndarray) -> dict[str, np.ndarray]:
+def _of_trees(draws: Draws) -> dict[str, np.ndarray]:
     """Read the scales from the rates that format version 3 learned."""
-    shared = np.empty((*vectors.shape[:-1], description.n_outputs, description.n_shared))
-    for draw in np.ndindex(vectors.shape[:-1]):
-        shared[draw] = [forest.shared for forest in read_draw(vectors[draw], description)]
+    description, numbers = draws.description, range(len(draws.vectors))
+    shared = np.array([[forest.shared for forest in draws.forests(draw)] for draw in numbers])
     level, rates = shared[..., description.level_field], shared[..., description.level_field + 1 :]
     smoothest = description.scale * shared[..., nodes.TAU_FACTOR] * np.exp(level)
     smoothest /= math.sqrt(description.n_trees)
@@ -100,13 +99,12 @@ def loudness(idata: Trace, *, var_name: str | None = None) -> xr.Dataset:
     the prior standard deviation of the weight of such a leaf with no rule above it, for a wave of
     about three cycles over Z's range.
     """
-    stored = find_forest(idata, var_name).thinned(None)
-    description, vectors = stored.description, stored.vectors.values
-    if not description.graded:
+    forest = find_forest(idata, var_name)
+    if not (description := forest.description).graded:
         why = "was saved by an earlier release" if description.adaptive else "has the paper's prior"
         raise ValueError(
-            f"idata's forest {stored.name!r} {why}, so all its leaves are equally loud. Fit it "
+            f"idata's forest {forest.name!r} {why}, so all its leaves are equally loud. Fit it "
             "again with prior='adaptive'."
         )
-    found = (_of_branches if description.branches else _of_trees)(description, vectors)
-    return xr.Dataset({name: stored.label(values, {}) for name, values in found.items()})
+    found = (_of_branches if description.branches else _of_trees)(forest.stored)
+    return xr.Dataset({name: forest.label(values, {}) for name, values in found.items()})

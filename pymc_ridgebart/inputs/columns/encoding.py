@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_ridgebart.forest.description import Column, Description, Schema
+from pymc_ridgebart.forest.description import Column, Schema
 from pymc_ridgebart.forest.keys import label_keys
 from pymc_ridgebart.inputs.columns.labels import label_codes, label_entries, warn_of_lookalikes
-from pymc_ridgebart.inputs.columns.matching import match_tables
 from pymc_ridgebart.inputs.columns.values import (
     check_values,
     content,
@@ -75,10 +74,9 @@ def describe(table: Table, categorical: Any = None) -> tuple[Schema, np.ndarray]
         kind = _kind(table, position, position in labels)
         given, where = table.columns[position], where_in(table.argument, name)
         values[:, position] = to_floats(given, kind, where)
+        check_values(values[:, position], where, table.argument == "Z")
         columns.append(_describe_column(name, kind, given, values[:, position], where))
-    schema = Schema(tuple(columns), table.named or (table.numbered and len(columns) > 1))
-    check_values(values, schema, table.argument)
-    return schema, values
+    return Schema(tuple(columns), table.named or (table.numbered and len(columns) > 1)), values
 
 
 def complete_numeric_columns(schema: Schema, values: np.ndarray) -> Schema:
@@ -150,11 +148,3 @@ def with_positions(schema: Schema, x: np.ndarray) -> np.ndarray:
         positions = pd.Index(schema.columns[place].levels).get_indexer(x[:, place])
         x[:, place] = np.where(positions < 0, np.nan, positions)
     return x
-
-
-def encode_tables(
-    description: Description, x_table: Table, z_table: Table | None
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return a model's data as the X and Z matrices that the trees read."""
-    x, z = match_tables(description, x_table, z_table)
-    return with_positions(description.x, x), z

@@ -43,6 +43,11 @@ def is_hashed(codes: Any) -> Any:
     return codes < _FIRST_HASH
 
 
+def label_order(codes: np.ndarray, texts: Any) -> np.ndarray:
+    """Return the order in which labels are shown: numbers by value, and then text by alphabet."""
+    return np.lexsort((texts, np.where(is_hashed(codes), np.inf, codes)))
+
+
 def label_codes(column: pd.Series) -> np.ndarray:
     """Encode a column of labels. A missing label is NaN."""
     positions, distinct = pd.factorize(column)

@@ -1,19 +1,17 @@
 """New rows, matched to the columns of training and checked against what is known of them."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from pymc_ridgebart.forest.description import Column, Description, Schema
-from pymc_ridgebart.inputs.checks.scales import check_scale, check_seconds
-from pymc_ridgebart.inputs.checks.unseen import check_labels
+from pymc_ridgebart.forest.description import Description, Schema
+from pymc_ridgebart.inputs.checks.new_rows import check_column
 from pymc_ridgebart.inputs.checks.warning import warn
-from pymc_ridgebart.inputs.columns.values import check_values, content, to_floats, where_in
+from pymc_ridgebart.inputs.columns.values import check_values, to_floats, where_in
 from pymc_ridgebart.inputs.tables.naming import default_names, name_key, other_names
-from pymc_ridgebart.inputs.tables.reading import Table, check_rows_agree, read_table
-from pymc_ridgebart.inputs.tables.zones import check_zone
+from pymc_ridgebart.inputs.tables.reading import Table, as_rows, check_rows_agree, read_table
 
 
 def _by_name(table: Table, schema: Schema) -> dict[str, int]:
@@ -83,36 +81,46 @@ def _match(table: Table, schema: Schema) -> list[int]:
     return list(range(len(schema.columns)))
 
 
-def check_column(
-    given: pd.Series, values: np.ndarray, column: Column, labels: Mapping[str, float], where: str
-) -> None:
-    """Warn if a user's column, encoded as ``values``, is not what it was in training."""
-    if column.has_labels:
-        check_labels(given, values, column, labels, where)
-    elif column.kind != "number" and content(given) == "number":
-        check_seconds(values, column, where)
-    elif column.kind == "date":
-        check_zone(given, column.zone, where)
-
-
 def encode_table(
-    table: Table, schema: Schema, argument: str, labels: Mapping[str, float] | None
+    table: Table,
+    schema: Schema,
+    argument: str,
+    labels: Mapping[str, float] | None = None,
+    absent: Collection[str] = (),
 ) -> np.ndarray:
-    """Return the columns of a schema as a matrix, from a table that may hold others too."""
-    values = np.empty((len(table), len(schema.columns)))
-    for position, source in enumerate(_match(table, schema)):
-        column, given = schema.columns[position], table.columns[source]
-        where = where_in(argument, column.name)
-        values[:, position] = to_floats(given, column.kind, where, table.bare)
+    """Return the columns of a schema as a matrix, from a table that may hold others too.
+
+    Parameters
+    ----------
+    labels
+        What is at hand of training's `label_entries`. None is for a model's own data, which
+        get no warnings.
+    absent
+        The columns that the table may lack, which are then missing in every row.
+    """
+    values, found = np.full((len(table), len(schema.columns)), np.nan), _by_name(table, schema)
+    is_whole = (
+        not found and len(table.columns) == len(values.T) and not (table.named and schema.named)
+    )
+    places = [
+        place
+        for place, name in enumerate(schema.names)
+        if is_whole or name in found or name not in absent
+    ]
+    schema = replace(schema, columns=tuple(schema.columns[place] for place in places))
+    sources = _match(table, schema) if places else []
+    for place, column, source in zip(places, schema.columns, sources, strict=True):
+        given, where = table.columns[source], where_in(argument, column.name)
+        values[:, place] = own = to_floats(given, column.kind, where, table.bare)
+        check_values(own, where, argument == "Z")
         if labels is not None:
-            check_column(given, values[:, position], column, labels, where)
-    check_values(values, schema, argument)
+            check_column(given, own, column, labels, where)
     return values
 
 
-def _check_can_lend(description: Description, x_table: Table) -> None:
+def _check_can_lend(description: Description, x_table: Table, absent: Collection[str]) -> None:
     schema = description.z
-    if not x_table.named or len(_by_name(x_table, schema)) < len(schema.columns):
+    if not x_table.named or not set(schema.names) <= {*_by_name(x_table, schema), *absent}:
         raise ValueError(f"Z is missing. Pass the column(s) {schema.names} for the new rows.")
     if schema.namesakes and description.n_smooth:
         raise ValueError(
@@ -125,52 +133,26 @@ def match_tables(
     description: Description,
     x_table: Table,
     z_table: Table | None,
-    needs_z: bool = True,
     labels: Mapping[str, float] | None = None,
+    absent: Collection[str] = (),
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return new rows as X and Z matrices with the forest's columns, in its order.
-
-    Parameters
-    ----------
-    needs_z
-        If not, a Z that is left out comes back as zeros, for the caller to fill.
-    labels
-        What is at hand of training's `label_entries`. None is for a model's own data, which
-        get no warnings.
-    """
-    x, schema = encode_table(x_table, description.x, "X", labels), description.z
+    """Do `encode_table` for X and Z. A Z that is left out comes from X's table."""
+    schema, of_x = description.z, set(absent) - set(description.z.namesakes)
+    x = encode_table(x_table, description.x, "X", labels, of_x)
     if z_table is not None:
         check_rows_agree(x_table, z_table)
     if description.z_from_x:
         z = x[:, [description.x.names.index(name) for name in schema.names]]
-        check_values(z, schema, "Z")
-        if z_table is not None and not np.array_equal(z, encode_table(z_table, schema, "Z", None)):
+        for name, values in zip(schema.names, z.T, strict=True):
+            check_values(values, where_in("Z", name), name not in absent)
+        if z_table is not None and not np.array_equal(z, encode_table(z_table, schema, "Z")):
             raise ValueError("This forest was built without Z and smooths over X. Leave Z out.")
         return x, z
-    if z_table is None and not needs_z:
-        return x, np.zeros((len(x), len(schema.columns)))
+    if z_table is None and set(schema.names) <= set(absent):
+        return x, np.full((len(x), len(schema.columns)), np.nan)
     if z_table is None:
-        _check_can_lend(description, x_table)
-    z = encode_table(x_table if z_table is None else z_table, schema, "Z", labels)
-    if labels is not None:
-        _check_taken_from_x(description, x_table, z_table, z)
-    return x, z
-
-
-def _check_taken_from_x(
-    description: Description, x_table: Table, z_table: Table | None, z: np.ndarray
-) -> None:
-    """Check the scale of Z's columns that X's table supplies, unless training showed them one."""
-    known = set(description.x.names) - set(description.z.namesakes)
-    places = _by_name(x_table, description.z)
-    for column, values in zip(description.z.columns[: description.n_smooth], z.T, strict=False):
-        if column.name in known or column.name not in places:
-            continue
-        in_x = x_table.columns[places[column.name]]
-        repeated = column.name in description.z.namesakes and np.array_equal(in_x.dropna(), values)
-        if z_table is None or repeated:
-            cure = "Then pass them as Z." if repeated else "Either way, pass them as Z."
-            check_scale(values, column, f"The table's column {column.name!r}", cure)
+        _check_can_lend(description, x_table, absent)
+    return x, encode_table(x_table if z_table is None else z_table, schema, "Z", labels, absent)
 
 
 def z_stands_alone(description: Description) -> bool:
@@ -182,14 +164,16 @@ def encode(
     description: Description,
     X: Any,
     Z: Any,
-    needs_z: bool = True,
     labels: Mapping[str, float] | None = None,
+    absent: Collection[str] = (),
 ) -> tuple[np.ndarray, np.ndarray]:
     """Do `match_tables`, with all its checks, on whatever the user passed."""
-    z_table = None if Z is None else read_table(Z, "Z")
+    names = description.x.names + description.z.names
+    z_table = None if Z is None else read_table(as_rows(Z, names), "Z")
     if X is None and z_table is not None and z_stands_alone(description):
-        return match_tables(description, z_table, None, needs_z, labels or {})
+        return match_tables(description, z_table, None, labels or {}, absent)
     if X is None:
         wanted = "Z" if z_stands_alone(description) else "X"
         raise ValueError(f"{wanted} is missing. Pass the column(s) {description.x.names}.")
-    return match_tables(description, read_table(X, "X"), z_table, needs_z, labels or {})
+    x_table = read_table(as_rows(X, names), "X")
+    return match_tables(description, x_table, z_table, labels or {}, absent)

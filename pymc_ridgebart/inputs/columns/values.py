@@ -5,10 +5,10 @@ import re
 import numpy as np
 import pandas as pd
 
-from pymc_ridgebart.forest.description import Schema
 from pymc_ridgebart.inputs.columns.labels import label_codes
 from pymc_ridgebart.inputs.tables.reading import Table
 
+SECONDS_PER_DAY = 86_400
 _KINDS = {
     "number": ("integer", "floating", "mixed-integer-float", "decimal", "empty"),
     "date": ("datetime64", "datetime", "date", "period"),
@@ -107,21 +107,16 @@ def to_floats(column: pd.Series, kind: str, where: str, bare: bool = False) -> n
     )
 
 
-def check_values(values: np.ndarray, schema: Schema, argument: str) -> None:
-    """Refuse infinities, and missing values in Z."""
-    bad = ~np.isfinite(values) if argument == "Z" else np.isinf(values)
-    if bad.any():
-        row, position = np.argwhere(bad)[0]
+def check_values(values: np.ndarray, where: str, is_smooth: bool) -> None:
+    """Refuse infinities in a column, and missing values if the function is smooth in it."""
+    if len(bad := np.flatnonzero(~np.isfinite(values) if is_smooth else np.isinf(values))):
         cure = (
             "Smoothing variables must be finite: drop or fill those rows, or use the column only "
             "in X, which allows missing values."
-            if argument == "Z"
+            if is_smooth
             else "Replace it with a finite value, or with NaN for missing."
         )
-        raise ValueError(
-            f"{where_in(argument, schema.names[position])} has {values[row, position]} at row "
-            f"{row} (counting from 0). {cure}"
-        )
+        raise ValueError(f"{where} has {values[bad[0]]} at row {bad[0]} (counting from 0). {cure}")
 
 
 def as_numbers(responses: list[Table]) -> list[np.ndarray]:

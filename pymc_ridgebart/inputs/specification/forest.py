@@ -113,6 +113,8 @@ def specify(
 
     tables = share_container_name(*tables) if len(tables) > 1 else tables
     x_schema, z_schema, x, z = describe_tables(tables, given.categorical)
+    if len(tables) == 1 and all(column.has_labels for column in x_schema.columns):
+        ridges["activation"] = given.ridges["activation"] or "constant"  # Nothing is smooth.
     if not z_schema.columns and ridges["activation"] != "constant":
         raise ValueError(
             "Z is not given, and X has no complete numeric column to smooth over. Pass Z, or "

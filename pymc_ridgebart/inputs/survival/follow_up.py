@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 
 from pymc_ridgebart.inputs.checks.warning import warn
+from pymc_ridgebart.inputs.columns.values import to_floats
 from pymc_ridgebart.inputs.tables.reading import Table, check_rows_agree, read_table
 
-_AGAINST = re.compile(r"censor|alive|surviv(ed|or)|event_?free|no_?event", re.IGNORECASE)
-_WEIGHT = re.compile(r"weight|^(w|wt|wts|n|count|freq|frequency)$", re.IGNORECASE)
-_ENTRY = re.compile(
-    r"entr|enter|start|begin|left|trunc|delay|from|first|enrol|recruit|age|time|^t_?[01]$|^[fy]?2$",
-    re.IGNORECASE,
-)
+# Whole words of a column's name.
+_AGAINST = {"censor", "censored", "censoring", "alive", "survived", "survivor", "free", "no"}
+_WEIGHTS = {"weight", "weights", "w", "wt", "n", "count", "counts", "freq", "frequency"}
+_ENTRIES = {"entry", "enter", "start", "tstart", "begin", "left", "age", "time", "t0", "y2", "f2"}
 _MOST_CAUSES = 20
 _FORM = "Pass a table or a structured array of (event, time), or of (event, time, entry)."
 
@@ -101,17 +100,19 @@ def _cause_numbers(column: pd.Series, causes: list[Any], where: str) -> np.ndarr
 
 def _check_names(names: list[str]) -> None:
     """Speak if a column's name says that it is not what its position makes it."""
-    if _AGAINST.search(names[0]):
+    words = [set(re.findall(r"[A-Z]?[a-z]+\d*|[A-Z]+", name)) for name in names]
+    first, *_, last = ({word.lower() for word in own} for own in words)
+    if first & _AGAINST:
         warn(
             f"y's first column is named {names[0]!r}, but True or 1 there is read as an event. If "
             "it marks those without one, pass its opposite. If not, rename it to 'event'."
         )
-    if len(names) == 3 and _WEIGHT.search(names[2]):
+    if len(names) == 3 and last & _WEIGHTS:
         raise ValueError(
             f"y's third column is the time of entry, but is named {names[2]!r}. Pass weights as "
             "sample_weight, and only (event, time) in y."
         )
-    if len(names) == 3 and not _ENTRY.search(names[2]):
+    if len(names) == 3 and last and not last & _ENTRIES:
         warn(
             f"y's third column, {names[2]!r}, is read as the time of entry. If it is something "
             "else, leave it out. If not, rename it to 'entry'."
@@ -149,3 +150,22 @@ def read_follow_up(
     if beside is not None:
         check_rows_agree(beside, table)
     return FollowUp(event.astype(bool) if causes is None else event, time, entry)
+
+
+def read_last_seen(last_seen: Any, follow_up: FollowUp) -> np.ndarray | None:
+    """Check when each subject was last known to be free of the event."""
+    if last_seen is None:
+        return None
+    table, (event, time, entry) = read_table(last_seen, "last_seen"), follow_up
+    if (len(table), len(table.columns)) != (len(time), 1):
+        raise ValueError(
+            f"last_seen has {len(table)} rows, but y has {len(time)}. Pass one time each."
+        )
+    seen = to_floats(table.columns[0], "number", "last_seen")
+    seen = np.where(np.isnan(seen) & (event == 0), time, seen)
+    if len(bad := np.flatnonzero(~((entry <= seen) & (seen <= time)))):
+        raise ValueError(
+            f"last_seen has {seen[bad[0]]} at row {bad[0]} (counting from 0), which is not between "
+            "that row's entry and its time in y. Pass the entry, or 0, if it had no earlier visit."
+        )
+    return seen

@@ -93,8 +93,13 @@ def warn_of_gaps(spells: Spells) -> None:
 
 
 def person_periods(spells: Spells, intervals: Any) -> pd.DataFrame:
-    """Return what `split_follow_up` adds, and the ``window``, which exposure leaves out."""
-    edges = _edges(spells, intervals)
+    """Return what `split_follow_up` adds, with two more columns for events that have a window.
+
+    ``window`` is the part of it in each row, which exposure leaves out. ``reach`` is the number of
+    rows that it spans, in the last of them.
+    """
+    edges = _edges(spells if spells.are_coarse else spells.filled_in(), intervals)
+    edges[-1] = spells.stop.max()
     # A subject whom coarse times leave no spell keeps one row, without exposure.
     last = np.maximum(np.searchsorted(edges, spells.stop), 1)
     counts = np.maximum(last - np.searchsorted(edges, spells.start, "right") + 1, 1)
@@ -108,9 +113,12 @@ def person_periods(spells: Spells, intervals: Any) -> pd.DataFrame:
     start, stop = spells.start[subject], spells.stop[subject]
     exposure = np.minimum(stop, edges[end]) - np.maximum(start, edges[end - 1])
     is_last = end == last[subject]
-    window = spells.window[subject] * is_last
+    window = np.minimum(spells.window[subject] - (stop - edges[end]).clip(0), exposure).clip(0)
+    reach = np.bincount(subject, window > 0).astype(int)[subject] * is_last
     columns = subject, edges[end], (exposure - window).clip(0), spells.event[subject] * is_last * 1
-    return pd.DataFrame(dict(zip(_ADDED, columns, strict=True)) | {"window": window})
+    return pd.DataFrame(
+        dict(zip(_ADDED, columns, strict=True)) | {"window": window, "reach": reach}
+    )
 
 
 def split_follow_up(X: TableLike, y: Any, *, intervals: Any = None) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""Follow-up as a likelihood reads it: with times of zero, and with times that are coarse."""
+"""Follow-up as a likelihood reads it: with times of zero, and with events between visits."""
 
 from dataclasses import dataclass, replace
 
@@ -8,6 +8,8 @@ from pymc_ridgebart.inputs.survival.follow_up import FollowUp
 
 # Tied events count as coarse once ignoring the ties would cost this share of a standard error.
 _TOLERATED_BIAS = 0.1
+_EXACT = 1e-7  # Of follow-up: the window of an exact time, among others that have one.
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 @dataclass(frozen=True)
@@ -19,9 +21,13 @@ class Spells:
     event, weights
         As in `FollowUp`, and the number of subjects that each stands for.
     window
-        For an event at a coarse time, the length before ``stop`` within which it fell. Otherwise 0.
+        The length before ``stop`` within which an event fell, or 0 if all times are exact.
     instant
         What a time of 0 is taken to be, if an event has that time. Otherwise 0.
+    lasts
+        Whether a spell was recorded with a length.
+    are_coarse
+        Whether events are only ever recorded at times that all subjects share.
     """
 
     start: np.ndarray
@@ -30,11 +36,8 @@ class Spells:
     weights: np.ndarray
     window: np.ndarray
     instant: float
-
-    @property
-    def are_coarse(self) -> bool:
-        """Whether an event is only known to lie within a window."""
-        return bool(self.window.any())
+    lasts: np.ndarray
+    are_coarse: bool = False
 
     def deaths(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the distinct times of events, and the number of events at each."""
@@ -67,7 +70,7 @@ class Spells:
         """Let each event lie anywhere since the time before it, as Kaplan and Meier do.
 
         Tied events go back to the events before them. Nothing is then known of whoever left within
-        that window, and whoever came within it counts as at risk.
+        that window, and whoever came within it is at risk from then on.
         """
         times, deaths = self.deaths()
         recorded = np.unique(np.r_[0, self.stop])
@@ -80,10 +83,21 @@ class Spells:
                 (opens[places] < moments) & (moments < times[places]), opens[places], moments
             )
 
-        window = np.where(self.event > 0, np.interp(self.stop, times, times - opens), 0)
-        return replace(
-            self, start=moved_back(self.start), stop=moved_back(self.stop), window=window
-        )
+        stop = moved_back(self.stop)
+        start = np.where(self.lasts, np.minimum(self.start, stop), moved_back(self.start))
+        window = np.minimum(np.interp(stop, times, times - opens), stop - start) * (self.event > 0)
+        return replace(self, start=start, stop=stop, window=window, are_coarse=True)
+
+    def seen_until(self, seen: np.ndarray) -> "Spells":
+        """Let each event lie anywhere since its subject was last seen, and censor the others then."""
+        stop = np.where(self.event > 0, self.stop, np.maximum(seen, self.start))
+        window = np.clip(stop - seen, _EXACT * stop.max(), None) * (self.event > 0)
+        return replace(self, stop=stop, window=np.minimum(window, stop - self.start))
+
+    def filled_in(self) -> "Spells":
+        """Return exact times that are spread evenly through the windows."""
+        shares = np.arange(1, len(self.stop) + 1) * _GOLDEN % 1
+        return replace(self, stop=self.stop - shares * self.window, window=0 * self.window)
 
 
 def read_spells(follow_up: FollowUp, weights: np.ndarray | None = None) -> Spells:
@@ -102,4 +116,4 @@ def read_spells(follow_up: FollowUp, weights: np.ndarray | None = None) -> Spell
     stop = np.maximum(time, instant)
     start = np.where(lasts, entry, stop - instant)
     weights = np.ones(len(time)) if weights is None else weights
-    return Spells(start, stop, event, weights, 0 * stop, instant * event[time == 0].any())
+    return Spells(start, stop, event, weights, 0 * stop, instant * event[time == 0].any(), lasts)

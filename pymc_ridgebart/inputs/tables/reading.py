@@ -1,8 +1,10 @@
 """One view of every kind of table or array that a user may pass."""
 
 import math
+import numbers
+import zlib
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -117,7 +119,13 @@ def _from_data_array(value: xr.DataArray, argument: str) -> tuple[list[pd.Series
 
 
 def _from_dict(value: Mapping[Any, Any], argument: str) -> Table:
-    parts = [read_table(part, f"{argument}[{name!r}]") for name, part in value.items()]
+    tables = {
+        name: read_table(part, f"{argument}[{name!r}]")
+        for name, part in value.items()
+        if not pd.api.types.is_scalar(part)
+    }
+    count = max(map(len, tables.values()), default=1)  # One value stands for every row.
+    parts = [tables.get(name) or read_table([one] * count, argument) for name, one in value.items()]
     check_rows_agree(*parts)
     columns: list[pd.Series] = []
     names, groups = [], {}
@@ -197,6 +205,29 @@ def _from_other(value: Any, argument: str) -> Table:
     return Table(argument, columns, names, named, index, flat, bare, numbered=numbered)
 
 
+def _as_record(value: Any) -> Mapping[Any, Any] | None:
+    if isinstance(value, np.void) and value.dtype.names:
+        return {name: value[name] for name in value.dtype.names}
+    return value if isinstance(value, Mapping) else getattr(value, "_asdict", lambda: None)()
+
+
+def as_rows(value: Any, names: Collection[str] = ()) -> Any:
+    """Return records as a data frame. A Series is one if its index holds some of these names."""
+    if (
+        isinstance(value, pd.Series)
+        and value.index.dtype.kind == "O"
+        and value.index.isin(names).any()
+    ):
+        value = value.to_dict()
+    is_list = isinstance(value, list | tuple) and value and _as_record(value) is None
+    records = value if is_list else [value]
+    if (first := _as_record(records[0])) is None or hasattr(value, "toarray"):
+        return [value] if isinstance(value, numbers.Real) else value
+    if is_list or all(map(pd.api.types.is_scalar, first.values())):
+        return pd.DataFrame(list(map(_as_record, records)))
+    return value
+
+
 def read_table(value: Any, argument: str) -> Table:
     """Read a pandas or polars table or series, an xarray object, a dict, an array or a list."""
     is_dict = isinstance(value, Mapping) and not (
@@ -237,17 +268,30 @@ def check_rows_agree(*tables: Table) -> None:
         warn(message)
 
 
+def row_order(value: Any) -> np.ndarray | None:
+    """Return two numbers: one for a table's row labels in any order, and one for their order."""
+    index = value if isinstance(value, pd.Index) else getattr(value, "index", None)
+    if isinstance(value, xr.DataArray) and value.ndim == 1:
+        index = value.indexes.get(value.dims[0])
+    if not isinstance(index, pd.Index):
+        return None
+    hashes = pd.util.hash_pandas_object(index).to_numpy()
+    return np.array([hashes.sum() >> np.uint64(16), zlib.crc32(hashes.data)], np.float64)
+
+
+def reordered(order: np.ndarray | None, **others: Any) -> Iterator[str]:
+    """Yield the arguments that have the row labels of this `row_order`, in another order."""
+    for argument, value in others.items() if order is not None else ():
+        own = None if isinstance(value, pd.Index) else row_order(value)
+        if own is not None and (own == order).tolist() == [True, False]:
+            yield argument
+
+
 def warn_if_reordered(X: Any, **others: Any) -> None:
     """Warn of an argument that is paired with X by position, but has its rows in another order."""
-    if not isinstance(index := getattr(X, "index", None), pd.Index):
-        return
-    for argument, value in others.items():
-        if not isinstance(own := getattr(value, "index", None), pd.Index):
-            continue
-        is_other = len(own) == len(index) and not own.equals(index)
-        if is_other and own.isin(index).all() and index.isin(own).all():
-            warn(
-                f"{argument} has X's row index in another order, but rows are paired by position. "
-                f"If equal labels mean the same row, pass {argument}.loc[X.index]. If not, call "
-                "reset_index(drop=True) on both."
-            )
+    for argument in reordered(row_order(X), **others):
+        warn(
+            f"{argument} has X's row index in another order, but rows are paired by position. "
+            f"If equal labels mean the same row, pass {argument}.loc[X.index]. If not, call "
+            "reset_index(drop=True) on both."
+        )

@@ -1,8 +1,19 @@
 """Watching a chain after tuning for the faults that a user must hear of."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 _LEAST_ACCEPTANCE = 0.1
 _LEAST_DRAWS = 20
 _LONGEST_STALL = 50
+
+
+class Fault(NamedTuple):
+    """What a chain did, in words that follow its name, and the cure among `RidgeBART`'s options."""
+
+    kind: str
+    fact: str
+    cure: str
 
 
 class Health:
@@ -26,35 +37,37 @@ class Health:
         self.stalled = 0 if acceptance else self.stalled + 1
         self._longest_stall = max(self._longest_stall, self.stalled)
 
-    def faults(self, name: str, max_leaves: int, is_final: bool = True) -> dict[str, str]:
-        """Return a message for each kind of fault seen so far. A chain may yet come unstuck."""
-        found = {}
+    def faults(self, max_leaves: int, is_final: bool = True) -> Iterator[Fault]:
+        """Yield each kind of fault seen so far. A chain may yet come unstuck."""
         is_stuck = self._draws >= _LEAST_DRAWS and self._acceptance < _LEAST_ACCEPTANCE
         if is_stuck and not is_final:
-            found["slow start"] = (
-                f"A chain of {name!r} may be stuck: it has accepted {self._acceptance:.0%} of its "
-                f"blocks of changes in the {self._draws} draws since tuning. If you stop now, "
-                "do not trust that chain. Raise tune=, and check link=, loc= and scale=."
+            yield Fault(
+                "slow start",
+                f"may be stuck: it has accepted {self._acceptance:.0%} of its blocks of changes in "
+                f"the {self._draws} draws since tuning. If you stop now, do not trust that chain.",
+                "Raise tune=, and check link=, loc= and scale=.",
             )
         elif is_stuck:
             stall = f", and none for {self._longest_stall} draws in a row"
-            found["stuck"] = (
-                f"A chain of {name!r} is stuck: after tuning it accepted {self._acceptance:.0%} of "
-                f"its blocks of changes{stall if self._longest_stall > 1 else ''}. Do not trust "
-                "it. Raise tune=, check that link=, loc= and scale= put the function near the "
-                "data, and replace hard bounds on it by a link."
+            yield Fault(
+                "stuck",
+                f"is stuck: after tuning it accepted {self._acceptance:.0%} of its blocks of "
+                f"changes{stall if self._longest_stall > 1 else ''}. Do not trust it.",
+                "Raise tune=, check that link=, loc= and scale= put the function near the data, "
+                "and replace hard bounds on it by a link.",
             )
         elif self._longest_stall >= _LONGEST_STALL:
-            found["stall"] = (
-                f"A chain of {name!r} stalled: it accepted no block of changes for "
-                f"{self._longest_stall} draws in a row, of {self._draws} so far. That stretch may "
-                "weigh too much: find it in sample_stats['stalled_draws'] and compare the other "
-                "chains. Raise tune= and draws=."
+            yield Fault(
+                "stall",
+                f"stalled: it accepted no block of changes for {self._longest_stall} draws in a "
+                f"row, of {self._draws} so far. That stretch may weigh too much.",
+                "Find it in sample_stats['stalled_draws'] and compare the other chains. Raise "
+                "tune= and draws=.",
             )
         if self._out_of_room:
-            found["capacity"] = (
-                f"A chain of {name!r} ran out of capacity for branches, leaves or labels' sides: "
-                "it has had to refuse moves, so its prior is truncated. Raise "
-                f"max_leaves= (now {max_leaves}) or m= in RidgeBART."
+            yield Fault(
+                "capacity",
+                "ran out of capacity for branches, leaves or labels' sides: it has had to refuse "
+                "moves, so its prior is truncated.",
+                f"Raise max_leaves= (now {max_leaves}) or m= in RidgeBART.",
             )
-        return found

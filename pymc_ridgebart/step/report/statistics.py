@@ -11,13 +11,12 @@ from rich.progress import TextColumn
 from rich.table import Column
 
 from pymc_ridgebart.forest.nodes import DEPTH, Forest
-from pymc_ridgebart.sampler.catalogue import MOVES, RETIRED_MOVES
+from pymc_ridgebart.sampler.catalogue import MOVES
 from pymc_ridgebart.sampler.chain import Chain
 
-_RETIRED = {f"accept_{move}": math.nan for move in RETIRED_MOVES}
 _ACCEPTANCES = [f"accept_{move}" for move in MOVES]
 STATISTICS: dict[str, type] = {
-    **dict.fromkeys([*_ACCEPTANCES, *_RETIRED], float),
+    **dict.fromkeys(_ACCEPTANCES, float),
     "accept_moves": float,
     "accept_block": float,
     "block_size": int,
@@ -62,7 +61,6 @@ def summarise(
             name: successes / trials if trials else math.nan
             for name, trials, successes in zip(_ACCEPTANCES, tried, accepted, strict=True)
         },
-        **_RETIRED,
         "accept_moves": sum(accepted) / max(sum(tried), 1),
         "mean_leaves": sum(forest.n_leaves for forest in forests) / n_trees,
         "forest_depth": int(max(forest.nodes[:, DEPTH].max() for forest in forests)),

@@ -1,1 +1,0 @@
-"""Predictions, curves, contrasts and their bands."""

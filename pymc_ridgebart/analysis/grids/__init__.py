@@ -1,1 +1,0 @@
-"""Rows with some of their columns changed, and the one engine that evaluates them."""

@@ -1,1 +1,0 @@
-"""How strongly pairs of columns act together."""

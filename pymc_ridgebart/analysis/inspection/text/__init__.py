@@ -1,1 +1,0 @@
-"""A forest as text."""

@@ -1,1 +1,0 @@
-"""Quantities of several terms: what a model, or an estimator, computes from its forests."""

@@ -1,1 +1,0 @@
-"""Reading a trace: its forests, their training rows and their values."""
