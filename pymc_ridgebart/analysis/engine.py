@@ -1,4 +1,4 @@
-"""`evaluate`: set columns in some rows, predict, and subtract or average. Every answer is one call."""
+"""The engine of every answer: set columns in some rows, predict, and subtract or average."""
 
 import itertools
 from collections.abc import Callable, Hashable, Mapping
@@ -222,7 +222,7 @@ def by_batch(
     compute: Callable[[np.ndarray, np.random.Generator], np.ndarray],
     n_rows: int,
 ) -> np.ndarray:
-    """Join the (draw, ...) results of batches of draws, which each sample so many rows of their own.
+    """Join the (draw, ...) results of batches of draws, each of which samples so many rows.
 
     The error of a sample that all draws shared would move them alike, and no interval show it.
     """

@@ -1,4 +1,4 @@
-"""From the arguments of a curve, a surface or a contrast to the rows and settings that it asks for."""
+"""From the arguments of a curve, a surface or a contrast to its rows and settings."""
 
 import math
 from dataclasses import dataclass, replace

@@ -164,7 +164,7 @@ class Hazards:
         self._offsets = None if offset is None else self._read_offsets(offset)
 
     def _first_rows(self, is_asked: bool) -> EncodedRows:
-        """Return each subject's first row. Within a subject, time rises and nothing else changes."""
+        """Return each subject's first row. Within a subject, only time changes, and it rises."""
         predictor, rows = self.predictor, self.predictor.rows(None, None)
         if (subjects := predictor.constants.get(SUBJECT_DATA)) is not None:
             return rows.take(np.diff(subjects.values, prepend=-1) != 0)
@@ -210,7 +210,7 @@ class Hazards:
     def answer(
         self, compute: Callable[[np.ndarray, EncodedRows], np.ndarray], width: int, **more: Any
     ) -> np.ndarray:
-        """Return such a function's (draw, cause, row or label, time) values. It gets more columns."""
+        """Return such a function's (draw, cause, row or label, time) values."""
         more |= {} if self._offsets is None else {"offset": np.arange(len(self.rows))}
         rows = self.rows.assign({(name,): values for name, values in more.items()})
         then, by = self.reduction(compute, width), self.groups.codes if self.groups else None
@@ -252,7 +252,7 @@ class Hazards:
         return np.exp(-rates.sum(1, keepdims=True) @ self.time_within(self.clock(times)))
 
     def label(self, values: np.ndarray, name: str, **coords: Any) -> xr.DataArray:
-        """Label (draw, cause, row or label, time) values. The coordinates say which axes to keep."""
+        """Label (draw, cause, row or label, time) values. Axes without coordinates go."""
         groups, draws = self.groups, self.predictor.numbers
         coords = (
             {groups.dim: groups.labels} if groups else {"row": np.arange(len(self.rows))}

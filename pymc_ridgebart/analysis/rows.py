@@ -11,7 +11,7 @@ from pymc_ridgebart.inputs import options
 
 
 def classes(columns: Iterable[np.ndarray], count: int) -> np.ndarray:
-    """Return a number for each row that equal rows share, in the order of their first appearance."""
+    """Return a number for each row that equal rows share, in order of first appearance."""
     codes = np.zeros(count, np.int64)
     for values in columns:
         own, distinct = pd.factorize(values, use_na_sentinel=False)

@@ -106,7 +106,7 @@ class RidgeBARTEstimator(BaseEstimator):
         return tags
 
     def _fit(self, read: Callable[..., Study], *data: Any) -> Self:
-        """Sample what a method reads from some data. It works on a copy, so a failure loses no fit."""
+        """Sample what a method reads from some data. A copy does it, so failure loses no fit."""
         options.whole_number("m", self.m, 1, MOST_TREES)  # Before any work on the table.
         sampling = {
             "draws": options.whole_number("draws", self.draws, 1, _MOST_DRAWS),
@@ -156,14 +156,12 @@ class RidgeBARTEstimator(BaseEstimator):
         """Fill the enclosing model. Return its terms, and any term of its dispersion."""
         roles, table, family = study.roles, study.table, study.family
         links = {name: link for name, (link, _) in family.forests.items()}
-        # What acts linearly on an outcome is no line in its logarithm, so the forest makes up for it.
-        left_out = roles.groups if study.treatment and "log" in links.values() else roles.beside
         given = roles.forest_options(
-            table, left_out, study.more_smooth, apart=bool(study.treatment and study.more_smooth)
+            table, study.more_smooth, apart=bool(study.treatment and study.more_smooth)
         )
         if study.treatment and not study.more_smooth:  # Arms get half of the rules' prior weight.
             given["split_prior"] = {study.treatment[0].column: max(len(given["X"].columns) - 1, 1)}
-        self.smooth_ = [name for name in roles.smooth if name not in left_out]
+        self.smooth_ = [name for name in roles.smooth if name not in roles.beside]
         signs, columns, labels = roles.directions(table), {}, {}
         if roles.beside:
             own = read_table(table[roles.beside], "X")
@@ -181,13 +179,14 @@ class RidgeBARTEstimator(BaseEstimator):
                 f"monotone names {labelled[0]!r}, whose labels have no order in linear or groups. "
                 "Leave it out of one of them."
             )
-        parts, terms, noise, factors = [], [], None, 1
-        for name, (_, more) in family.forests.items():
+        parts, terms, noise, factors = [], list[Term](), None, 1
+        for name, (link, more) in family.forests.items():
             total = RidgeBART(name, **given | more)
             description = pm.modelcontext(None)[name + FOREST_SUFFIX].owner.op.prior.description
             for column, values in columns.items():
                 sign = None if column.name in roles.groups else signs.get(column.name, 0)
-                term, variable = declare_term(name, column, values, labels, sign, description)
+                about = description, link == "log" and study.treatment is not None
+                term, variable = declare_term(name, column, values, labels, sign, *about)
                 total, terms = total + term.applied(variable, values), [*terms, term]
             if study.treatment:
                 term, values = study.treatment
@@ -204,13 +203,13 @@ class RidgeBARTEstimator(BaseEstimator):
             noise = replace(term, variable="noise_coefficient")
             factors = pm.math.exp(noise.applied(pm.Normal(noise.variable, shape=count), values))
         family.observe(parts, weights, factors)
-        if apart := {one: values for one, values in columns.items() if one.name in left_out}:
-            coords = {"mu_term": [one.name for one in apart]}
+        if columns:
+            coords = {"mu_term": [one.name for one in columns]}
             study.constants[TERMS_DATA] = xr.DataArray(
-                np.transpose([*apart.values()]), coords, ("mu_row", "mu_term")
+                np.transpose([*columns.values()]), coords, ("mu_row", "mu_term")
             )
         # The groups' keys follow from their term's levels.
-        noted = tuple(replace(one, keys=()) if one.name in roles.groups else one for one in apart)
+        noted = tuple(replace(one, keys=()) if one.name in roles.groups else one for one in columns)
         return Terms(links, tuple(terms), noted, labels, **study.noted), noise
 
     def _read_table(self, X: TableLike, *y: Any) -> pd.DataFrame:

@@ -100,7 +100,7 @@ class RidgeBARTCausal(EffectMethods):
         the propensity score, which would change with it.
     linear, groups
         As for `RidgeBARTRegressor`. Name clusters in `groups`, above all if they were treated
-        whole. Under a log link the forest reads the columns of `linear` too.
+        whole. Under a log link, a skewed amount in `linear` enters by its logarithm.
     m, prior, categorical, period, draws, tune, chains, cores, sweeps, random_state
         As for `RidgeBARTRegressor`.
 

@@ -57,7 +57,7 @@ class Controls:
 
     def expand(
         self, frame: pd.DataFrame, treatments: np.ndarray
-    ) -> tuple[pd.DataFrame, *tuple[np.ndarray, ...]]:
+    ) -> tuple[pd.DataFrame, np.ndarray, np.ndarray, np.ndarray]:
         """Repeat each distinct row with each neighbour's W.
 
         Return that table, the row of ``frame`` and the distinct row that each of its rows is of,

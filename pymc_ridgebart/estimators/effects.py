@@ -33,7 +33,7 @@ def _ends(draws: np.ndarray, alpha: Any) -> np.ndarray:
 
 @dataclass(frozen=True)
 class AverageEffects:
-    """The draws of some rows' average effect, and each row's mean, as EconML's interpreters read them."""
+    """The draws of some rows' average effect, and each row's mean, for EconML's interpreters."""
 
     draws: np.ndarray
     points: np.ndarray

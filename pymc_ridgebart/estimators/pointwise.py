@@ -54,7 +54,7 @@ class _Densities(BackendArray):
             for name, one in family.observed.items()
         }
         inputs = [*parts, scale, *data.values()]
-        function = Graph(family.log_density(parts, scale, data), dict.fromkeys(inputs)).compiled()  # type: ignore[arg-type]
+        function = Graph(family.log_density(parts, scale, data), dict.fromkeys(inputs)).compiled()
         levels = (
             whole.drawn(family.dispersion) if family.dispersion else np.ones(forest.numbers.size)
         )

@@ -32,18 +32,36 @@ _POINTS_PER_INTERVAL = 4  # Of the mean curve. All draws at all distinct times w
 _TIED = 1e-8  # As in scikit-survival. Rounding can part the risks of equal subjects.
 
 
+def _count_later(keys: np.ndarray, ranks: np.ndarray, after: np.ndarray, below: np.ndarray) -> Any:
+    """Count the pairs of a query and a subject whose key is after it, and whose rank is below.
+
+    Those with the highest keys are a few runs whose lengths are powers of two, each sorted once.
+    """
+    order, size, total = np.argsort(-keys), len(keys) + 1, 0
+    counts = np.searchsorted(-keys[order], -after)
+    for bit in range(size.bit_length()):
+        runs = np.sort((np.arange(len(keys)) >> bit) * size + ranks[order])
+        own = (counts >> bit)[has_run := (counts >> bit) % 2 == 1] - 1
+        total += np.sum(np.searchsorted(runs, own * size + below[has_run]) - (own << bit))
+    return total
+
+
 def concordance(follow_up: FollowUp, risk: np.ndarray) -> float:
     """Return Harrell's share of comparable pairs in which the higher risk fails first."""
-    event, time, entry = follow_up
-    event, agreeing, pairs = event > 0, 0.0, 0.0
-    for subject in np.flatnonzero(event):
-        outlives = (time > time[subject]) | ((time == time[subject]) & ~event)
-        leads = risk[subject] - risk[outlives & ((entry < time[subject]) | (entry == 0))]
-        agreeing += np.sum(leads > _TIED) + np.sum(abs(leads) <= _TIED) / 2
-        pairs += len(leads)
+    event, ordered = follow_up.event > 0, np.sort(risk)
+    time, entry = 2 * np.unique(follow_up[1:], return_inverse=True)[1].reshape(2, -1)
+    # One who is censored at an event's time outlives it, and one who enters then was not at risk.
+    leaves = time + ~event
+    comes = np.where(follow_up.entry > 0, np.minimum(entry + 1, leaves), -1)
+    ranks, limits = np.searchsorted(ordered, risk), risk[event] + [[-_TIED], [_TIED], [np.inf]]
+    lower, at_most, pairs = (
+        _count_later(leaves, ranks, time[event], below)
+        - _count_later(comes, ranks, time[event], below)
+        for below in np.searchsorted(ordered, limits)
+    )
     if not pairs:
         raise ValueError("y has no event that another subject outlives. Score on more subjects.")
-    return float(agreeing / pairs)
+    return float((lower + at_most) / 2 / pairs)
 
 
 def _family(

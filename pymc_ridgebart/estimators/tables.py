@@ -74,7 +74,7 @@ class Roles:
                 f"period={estimator.period!r} is not allowed. Pass a dict from columns to their "
                 "periods, such as {'hour': 24}."
             )
-        self.period = by_column(estimator.period or {}, names, "period", aliases) or None
+        self.period: Any = by_column(estimator.period or {}, names, "period", aliases) or None
         labels = self.categorical + self.groups
         able = (
             complete_numeric_columns(*describe(read_table(frame, "X"), labels)).names
@@ -94,10 +94,10 @@ class Roles:
         return read_monotone(self._estimator.monotone, list(table.columns), self._aliases)
 
     def forest_options(
-        self, table: pd.DataFrame, left_out: list[str], more_smooth: list[str], apart: bool
+        self, table: pd.DataFrame, more_smooth: list[str], apart: bool
     ) -> dict[str, Any]:
         """Return `RidgeBART`'s for such a table. With ``apart``, no column is in both X and Z."""
-        estimator, own = self._estimator, table.drop(columns=left_out)
+        estimator, own = self._estimator, table.drop(columns=self.beside)
         if not len(own.columns):
             raise ValueError(
                 "linear and groups name all of X's columns, which leaves the forest none. Leave "

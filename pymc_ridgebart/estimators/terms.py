@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+from scipy import stats
 
 from pymc_ridgebart.analysis.predictors.terms import Term
 from pymc_ridgebart.forest.description import Column, Description
@@ -13,7 +14,7 @@ from pymc_ridgebart.inputs.columns.labels import label_order, label_text
 from pymc_ridgebart.inputs.columns.values import SECONDS_PER_DAY
 
 _WIDTH = 2.0  # Of a coefficient's prior: forest scales for a standard deviation of its column.
-_MOST_LINEAR_LABELS = 50
+_MOST_LINEAR_LABELS, _SKEWED = 50, 1.0
 
 
 def coefficients(name: str, size: Any, sign: int, **shape: Any) -> Any:
@@ -29,10 +30,13 @@ def declare_term(
     labels: dict[str, float],
     sign: int | None,
     description: Description,
+    is_proportional: bool,
 ) -> tuple[Term, Any]:
     """Add a column's term to the enclosing model, and return it with its variable.
 
-    ``sign`` is that of a coefficient, or None for the effects of groups.
+    ``sign`` is that of a coefficient, or None for the effects of groups. If the outcome
+    ``is_proportional`` to what acts linearly, a skewed amount enters by its logarithm: as a line
+    under a log link, its few large values would make the outcome's mean explode.
     """
     model, name, codes = pm.modelcontext(None), column.name, np.unique(values)
     if len(codes) < 2 or (
@@ -57,6 +61,9 @@ def declare_term(
             replace(term, levels=tuple(codes[order].tolist())),
             [texts[one] for one in order],
         )
+    elif is_proportional and len(codes) > 2 and codes[0] >= 0 and stats.skew(values) > _SKEWED:
+        shift = float(codes[codes > 0][0]) / 2
+        term = replace(term, centre=float(np.log(values + shift).mean()), shift=shift)
     else:
         unit = 1 if column.kind == "number" else SECONDS_PER_DAY
         term = replace(term, centre=float(np.mean(values)), unit=unit)

@@ -28,7 +28,7 @@ def by_output(predictor: Predictor, values: xr.DataArray, output: Any) -> dict[s
 
 
 class Bands:
-    """How draws are summarised: by a point estimate, and by an interval or a band for whole curves."""
+    """How draws are summarised: by a point estimate, and an interval or a whole curves' band."""
 
     def __init__(
         self, ci_prob: Any, point_estimate: Any = "mean", simultaneous: Any = False

@@ -45,8 +45,9 @@ def _draw_bands(
     if len(outputs) > 1:
         panels.add_legend(axes[0], [line for line, _ in artists], list(outputs))
     else:
-        kind = f"{100 * bands.probability:g}% {'simultaneous band' if bands.simultaneous else 'interval'}"
-        panels.add_legend(axes[0], list(artists[0]), [bands.estimate, kind])
+        kind = "simultaneous band" if bands.simultaneous else "interval"
+        labels = [bands.estimate, f"{100 * bands.probability:g}% {kind}"]
+        panels.add_legend(axes[0], list(artists[0]), labels)
     return axes
 
 

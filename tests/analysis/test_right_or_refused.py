@@ -127,7 +127,7 @@ def test_other_routes_are_refused(term, message):
 
 @pytest.mark.parametrize("route", ["increments", "product", "mask"])
 def test_a_column_centred_within_groups_is_refused_however_it_is_written(route):
-    members = (GROUP == np.arange(N_GROUPS)[:, None]) * N_GROUPS / N
+    members = (np.arange(N_GROUPS)[:, None] == GROUP) * N_GROUPS / N
 
     def term():
         data = pm.Data("x", x)

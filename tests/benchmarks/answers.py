@@ -1,4 +1,8 @@
-"""The time and memory of an average contrast of a whole model, beside that of its forest alone.
+"""The time and memory of answers from a trace.
+
+contrast  an average contrast of a whole model, beside that of its forest alone
+equal     `by=` on 3,000 rows with ten distinct ones, beside those ten
+one       one row from a trace of 4,000 draws on disk, after the first call
 
 The model is a Bernoulli with a coefficient and 200 group effects, on 10,000 rows. A short chain is
 repeated to give 2,000 draws. Memory is the peak of this process, trace and sampling included.
@@ -6,7 +10,9 @@ repeated to give 2,000 draws. Memory is the peak of this process, trace and samp
 
 import resource
 import time
+import timeit
 
+import arviz as az
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -35,8 +41,7 @@ def _fit(seed, draws):
     return model, idata
 
 
-def contrast(arguments):
-    model, idata = _fit(arguments.seed, arguments.draws)
+def contrast(arguments, model, idata):
     calls = {
         "mean over rows": lambda **of: pmr.contrast(idata, "arm", 0, 1, **of).mean("row"),
         "by=": lambda **of: pmr.contrast(idata, "arm", 0, 1, by="arm", **of),
@@ -55,5 +60,36 @@ def contrast(arguments):
     show("An average contrast with of=, over that of the forest alone", rows)
 
 
+def _seconds(call, arguments):
+    return np.median(timeit.repeat(call, number=1, repeat=arguments.repeats + 1)[1:])
+
+
+def _new_rows(count):
+    table = pd.DataFrame(np.random.default_rng(0).random((count, 4)), columns=list("abcd"))
+    return table.assign(arm=np.arange(count) % 2)
+
+
+def equal(arguments, model, idata):
+    ten, many = (
+        _seconds(lambda X=X: pmr.predict_grid(idata, X, along="a", by="arm"), arguments)
+        for X in (_new_rows(10), pd.concat([_new_rows(10)] * 300, ignore_index=True))
+    )
+    show("Curves by label", [{"ten rows, s": ten, "3,000 rows, ratio": many / ten}])
+
+
+def one(arguments, model, idata):
+    path, saved = f"{arguments.cache}/trace.nc", idata.copy()
+    saved["posterior"] = saved["posterior"].isel(draw=np.arange(2 * DRAWS) % DRAWS)
+    saved["posterior"].to_dataset().assign_coords(draw=range(2 * DRAWS)).to_netcdf(
+        path, group="posterior"
+    )
+    loaded, row = az.from_netcdf(path), _new_rows(1)
+    show("One row", [{"seconds": _seconds(lambda: pmr.predict(loaded, row), arguments)}])
+
+
 if __name__ == "__main__":
-    contrast(command_line(__doc__, ["contrast"], draws=200, repeats=3))
+    parts = {part.__name__: part for part in (contrast, equal, one)}
+    given = command_line(__doc__, parts, draws=200, repeats=3)
+    fit = _fit(given.seed, given.draws)
+    for name in given.parts:
+        parts[name](given, *fit)

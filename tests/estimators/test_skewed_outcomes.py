@@ -34,3 +34,12 @@ def test_counts():
     assert fitted.likelihood_ == "negative_binomial"
     assert_near(fitted.effect_draws(X).mean("row"), rate.mean(), 0.25)
     assert np.corrcoef(fitted.effect(X), rate)[0, 1] > 0.8
+
+
+def test_counts_beside_their_baseline():
+    X, rng = covariates(300)
+    t, rate = rng.random(300) < 0.5, rng.lognormal(2, 1.1, 300)
+    X["baseline"], y = rng.poisson(rate), rng.poisson(rate * (1 - t / 2) * rng.gamma(8, 1 / 8, 300))
+    fitted = RidgeBARTCausal(linear="baseline", **SHORT).fit(y, t, X=X)
+    assert fitted.likelihood_ == "negative_binomial"
+    assert_near(fitted.effect_draws(X).mean("row"), -rate.mean() / 2, rate.mean() / 10)

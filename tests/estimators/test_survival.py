@@ -139,3 +139,17 @@ def test_kaplan_meier_and_concordance_by_hand():
     np.testing.assert_allclose(at_zero, [1, 3 / 4, 1 / 2, 0])
     assert concordance(FollowUp(event, time, 0 * time), np.array([3, 2, 2, 4])) == 2.5 / 5
     assert concordance(FollowUp(event, time, 0 * time), np.array([3, 2 + 1e-15, 2, 4])) == 2.5 / 5
+
+
+def test_concordance_counts_every_pair_under_ties_and_late_entry():
+    rng = np.random.default_rng(0)
+    event, time, risk = (
+        rng.random(300) < 0.6,
+        1.0 * rng.integers(9, size=300),
+        rng.integers(9, size=300),
+    )
+    entry = np.minimum(rng.integers(-3, 5, 300).clip(0), time)
+    first = time[event, None]
+    outlives = ((time > first) | ((time == first) & ~event)) & ((entry < first) | (entry == 0))
+    expected = np.mean(np.sign(risk[event, None] - risk)[outlives] + 1) / 2
+    assert concordance(FollowUp(event, time, entry), 1.0 * risk) == pytest.approx(expected)

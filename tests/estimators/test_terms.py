@@ -227,7 +227,7 @@ def test_labels_in_another_order_than_the_table_are_refused():
 
 
 def test_loo_on_a_table_of_counts_is_that_of_its_rows():
-    table = X.assign(high=Y > np.median(Y))[["arm", "high"]].value_counts().reset_index()
+    table = X.assign(high=np.median(Y) < Y)[["arm", "high"]].value_counts().reset_index()
     options = TINY | {"draws": 200}
     fitted = RidgeBARTClassifier(**options).fit(table[["arm"]], table["high"], table["count"])
     shares = table["count"] / table.groupby("arm")["count"].transform("sum")

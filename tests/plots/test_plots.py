@@ -104,7 +104,7 @@ def test_surfaces_are_blank_far_from_the_training_rows(idata):
     np.testing.assert_allclose(mean.get_clim(), [near.min(), near.max()])
     with pytest.raises(ValueError, match="too_far=0 is not allowed"):
         pmr.plot_surfaces(idata, too_far=0, **options)
-    with pytest.raises(ValueError, match="training rows.*leave out too_far"):
+    with pytest.raises(ValueError, match=r"training rows.*leave out too_far"):
         pmr.plot_surfaces(idata.posterior, X, too_far=0.1, Z=Z, **options)
     with pytest.raises(ValueError, match="blanks the whole grid"):
         pmr.plot_surfaces(idata, too_far=0.1, **options | {"grid": {AGE: [20, 21]}})
@@ -140,7 +140,7 @@ def test_importance_shows_variation_and_still_serves_two_axes(idata):
     np.testing.assert_allclose(axis.lines[0].get_xdata(), np.sort(shares)[::-1])
     assert len(pmr.plot_variable_importance(idata, ax=pyplot.subplots(2)[1])) == 2
     assert len(pmr.plot_variable_importance(idata.posterior)[0].figure.axes) == 2
-    with pytest.raises(ValueError, match="training rows.*leave out variation"):
+    with pytest.raises(ValueError, match=r"training rows.*leave out variation"):
         pmr.plot_variable_importance(idata.posterior, variation=True)
 
 

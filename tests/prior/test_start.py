@@ -1,4 +1,4 @@
-"""Traces in earlier formats, as their releases wrote them, and stored forests as the starts of runs.
+"""Traces in earlier formats, as their releases wrote them, and forests that start a run.
 
 The `predictions` group of a fixture holds what its release computed at the new rows.
 """

@@ -1,6 +1,7 @@
 """Each column reduced to a few levels, and the rows that cross the levels of a pair."""
 
 import math
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
@@ -71,7 +72,7 @@ class Crossings:
         padded = -(-size // _CHUNK_ROWS) * _CHUNK_ROWS  # Each role starts a chunk.
         background, one, other = np.unravel_index(np.arange(padded) % size, self.shape)
         strata = ((np.arange(n_backgrounds) + 0.5) * len(rows) / n_backgrounds).astype(int)
-        self._levels, crossed = [], {}
+        self._levels, crossed = [], dict[Hashable, np.ndarray]()
         for name, column in forest.columns.items():
             keys = _sort_keys(column, rows[name])
             self._levels.append(levels := _levels(keys, n_levels))

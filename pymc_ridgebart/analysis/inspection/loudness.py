@@ -57,7 +57,7 @@ def _of_trees(draws: Draws) -> dict[str, np.ndarray]:
     description, numbers = draws.description, range(len(draws.vectors))
     shared = np.array([[forest.shared for forest in draws.forests(draw)] for draw in numbers])
     level, rates = shared[..., description.level_field], shared[..., description.level_field + 1 :]
-    smoothest = description.scale * shared[..., nodes.TAU_FACTOR] * np.exp(level)
+    smoothest = np.array(description.scale) * shared[..., nodes.TAU_FACTOR] * np.exp(level)
     smoothest /= math.sqrt(description.n_trees)
     found = {}
     for name, parts in (_LEAVES | _RULES).items():

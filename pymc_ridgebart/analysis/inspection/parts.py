@@ -24,7 +24,7 @@ class Uses(NamedTuple):
 
 
 def column_places(description: Description) -> tuple[np.ndarray, np.ndarray]:
-    """Return where each input of the rules, and of the ridges, is among X's and then Z's columns."""
+    """Return where the inputs of rules, and of ridges, are among X's and then Z's columns."""
     names = list(dict.fromkeys(description.x.names + description.z.names))
     inputs = description.rule_columns, description.z.inputs
     in_rules, in_ridges = (np.array([names.index(one.name) for one in own], int) for own in inputs)

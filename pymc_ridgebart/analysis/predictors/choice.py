@@ -50,4 +50,4 @@ def find_predictor(
             "within its with block. An estimator's trace takes of='y', and a new group is a label "
             "that training did not have."
         )
-    return ModelPredictor(idata, draws, model.root, of, resample)  # type: ignore[union-attr]
+    return ModelPredictor(idata, draws, model.root, of, resample)

@@ -172,7 +172,7 @@ def shares_values(x: np.ndarray, u: np.ndarray) -> bool:
     is_fine = len(own) > 3 * _FEW and len(np.unique(np.round(gaps / gaps.min(), 6))) > 0.9 * len(
         gaps
     )
-    return is_fine and len(others) > 3 * _FEW and np.isin(others, own).mean() > 0.5
+    return is_fine and len(others) > 3 * _FEW and bool(np.isin(others, own).mean() > 0.5)
 
 
 def _dependents(column: Input, examined: list[Input], partners: list[Input]) -> np.ndarray:
@@ -194,9 +194,9 @@ def _dependents(column: Input, examined: list[Input], partners: list[Input]) -> 
     for partner in [None, *partners[:_MOST_PARTNERS]]:
         others = [] if partner is None else [read(partner)]
         given = [own, *others]
-        if others and all(labels for _, labels in given):
-            if classes((values for values, _ in given), len(rows)).max() >= _FEW**2:
-                continue  # Each cell may be one subject, with anything constant in it.
+        are_labels = others and all(has_labels for _, has_labels in given)
+        if are_labels and classes((values for values, _ in given), len(rows)).max() >= _FEW**2:
+            continue  # Each cell may be one subject, with anything constant in it.
         errors = _errors(given, targets)
         # A cluster's index is determined by its arm and its pair, but does not move with either.
         are_open = (errors < _PLAIN * spreads) & ~(are_indexes & bool(partner and partner.is_index))

@@ -128,8 +128,8 @@ class ForestPredictor(Predictor):
         read += list(zip(self.x_keys, description.x.columns, strict=True)) * description.adaptive
         nudged = {key: column for key, column in read[::-1] if key in rows.nudges}
         for key, column in nudged.items():
-            steps = difference_steps(description, column, rows[key])
-            shares = np.maximum(shares, np.abs(rows.nudges[key]) / steps)
+            widest = difference_steps(description, column, rows[key])
+            shares = np.maximum(shares, np.abs(rows.nudges[key]) / widest)
         if not shares.any():
             return self.stored.at(*self.matrices(rows), self.threads)
         steps = {key: rows.nudges[key] / np.where(shares, shares, 1) for key in nudged}
@@ -244,8 +244,8 @@ class ForestPredictor(Predictor):
             "predict new rows with predictions=True."
         )
         try:
-            tables = [read_table(one.values, "XZ"[place]) for place, one in enumerate(self._data)]
-            rows = self.as_rows(*match_tables(self.description, *[*tables, None][:2]))
+            x, *z = map(read_table, (one.values for one in self._data), "XZ")
+            rows = self.as_rows(*match_tables(self.description, x, z[0] if z else None))
         except ValueError as cause:  # The training rows passed these checks.
             raise error from cause
         if not self.was_drawn_at(rows):

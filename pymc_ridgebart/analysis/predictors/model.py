@@ -1,4 +1,4 @@
-"""A variable of a model, with the columns that its forests and its data hold under one name each."""
+"""A variable of a model, with one name for each column that its forests and its data hold."""
 
 import hashlib
 import math
@@ -251,7 +251,7 @@ class ModelPredictor(Predictor):
         self.training = self.usual_rows = EncodedRows(columns, positions)
 
     def fixed_vectors(self) -> dict[Hashable, np.ndarray]:
-        """Return the inputs that hold one fixed number for each row, a `pm.Data` "exposure" first."""
+        """Return the inputs that hold one fixed number for each row, any "exposure" first."""
         feeds = sorted(
             self.wiring.feeds.values(), key=lambda feed: feed.original.name != "exposure"
         )
@@ -467,7 +467,7 @@ class ModelPredictor(Predictor):
         stuck = [one for one in feeds if not (one.keys or one.serves_new_rows)]
         stuck += [self._feeds[key] for key in lacked if key not in self._names]
         if self.wiring.is_by_row and not (lacked or stuck):
-            return EncodedRows(given | found, np.arange(count), are_new=True)  # type: ignore[arg-type, operator]
+            return EncodedRows(given | found, np.arange(count), are_new=True)  # type: ignore[arg-type]
         kept = [name for name in given if name not in varied]
         if kept and all(
             np.array_equal(given[one], self.usual_rows[one], equal_nan=True) for one in kept

@@ -1,4 +1,4 @@
-"""A model beside its trace: whether the two match, what its inputs held, and fresh draws of some."""
+"""A model beside its trace: whether the two match, what its inputs held, and fresh draws."""
 
 from typing import Any
 

@@ -1,10 +1,10 @@
 """An estimator's forests with the terms beside them, as its trace notes those."""
 
 import json
-import math
+import operator
 from collections.abc import Callable, Collection, Hashable, Iterator
 from dataclasses import asdict, dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -51,6 +51,8 @@ class Term:
         The variable that holds the standard deviation of group effects.
     forest
         The forest that the term is added to.
+    shift
+        If it is above 0, the coefficient is on the logarithm of a number plus this.
     """
 
     column: str
@@ -60,6 +62,7 @@ class Term:
     unit: float = 1.0
     spread: str | None = None
     forest: str = "mu"
+    shift: float = 0.0
 
     def places(self, values: np.ndarray) -> np.ndarray:
         """Return the position of each label among the levels, or -1 for a new one."""
@@ -75,6 +78,7 @@ class Term:
                 "values of training, or leave the column out of linear. groups= allows new labels."
             )
         if not self.levels:
+            values = np.log(np.maximum(values, 0) + self.shift) if self.shift else values
             return (values[:, None] - self.centre) / self.unit
         count = len(self.levels)
         design = (self.places(values)[:, None] == np.arange(count)) - 1 / count
@@ -228,9 +232,7 @@ class TermsPredictor(Predictor):
         parts, links = self.parts(rows), [INVERSE_LINKS[one] for one in self.terms.links.values()]
         if not self.is_mean:
             return lambda numbers: next(parts(numbers))
-        return lambda numbers: math.prod(
-            link(part) for link, part in zip(links, parts(numbers), strict=True)
-        )
+        return lambda numbers: reduce(np.multiply, map(operator.call, links, parts(numbers)))
 
     def followers(self, name: str, others: Collection[str]) -> dict[Hashable, Conversion]:
         """Return a column, and the columns of other terms that go with it."""

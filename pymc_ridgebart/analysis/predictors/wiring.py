@@ -3,7 +3,6 @@
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
-from functools import cache
 
 import numpy as np
 import pytensor.tensor as pt
@@ -134,7 +133,7 @@ class Wiring:
         self._free_types()
         self.feeds = {one: self.feeds[one] for one in self._graph.originals}
         self._function = self._graph.compiled()
-        self.reach = cache(self._reach)
+        self._reaches: dict[Feed, np.ndarray] = {}
         self.is_by_row = self._gives_rows_alone()
 
     def _is_new_group(self, picked: list[Variable]) -> bool:
@@ -150,6 +149,7 @@ class Wiring:
 
     def _feed(self, one: Variable, first: np.ndarray) -> Feed:
         sampled, original, shape = self._sampled, self._graph.originals[one], first.shape
+        columns: dict[Hashable, np.ndarray]
         is_by_row = shape.count(self.n_rows) == 1
         feed = Feed(original, first, shape.index(self.n_rows) if is_by_row else 0, is_by_row)
         if is_evaluation(original):
@@ -171,8 +171,8 @@ class Wiring:
             return replace(feed, is_by_row=False, is_length=is_dim and first == self.n_rows)
         feed.keys, feed.rows = (
             list(columns),
-            EncodedRows(dict(columns), np.arange(shape[feed.axis])),
-        )  # type: ignore[arg-type]
+            EncodedRows(columns, np.arange(shape[feed.axis])),
+        )
         return feed
 
     def _inputs(self, rows: EncodedRows, is_whole: bool) -> list[Values]:
@@ -182,7 +182,7 @@ class Wiring:
         ]
 
     def _hold_summaries(self) -> None:
-        """Hold sums and means over all rows at their training values, as ``mu - mu.mean()`` means."""
+        """Hold sums and means over all rows at their training values, as in ``mu - mu.mean()``."""
         graph, numbers = self._graph, self._sampled.first.numbers.values.ravel()
         changing = {
             one: feed.first.shape[feed.axis]
@@ -257,13 +257,15 @@ class Wiring:
             return False
         return np.allclose(found, expected[rows], 1e-9, 0, True)
 
-    def _reach(self, feed: Feed) -> np.ndarray:
+    def reach(self, feed: Feed) -> np.ndarray:
         """Return the row of a feed on which each row's answer depends, `NO_ROW` or `SEVERAL_ROWS`.
 
         Changing the rows whose number has some bit set, and then the others, shows that bit.
         """
         if feed.is_by_row and self.is_by_row:
             return np.arange(self.n_rows)
+        if feed in self._reaches:
+            return self._reaches[feed]
         length, others, plain = feed.first.shape[feed.axis], self._others(feed), self._once({})
         places = np.arange(length).reshape(-1, *[1] * (feed.first.ndim - 1 - feed.axis))
         moved = np.ones((length.bit_length(), 2, self.n_rows), bool)
@@ -272,7 +274,7 @@ class Wiring:
             if found is not None and plain is not None and found.shape == plain.shape:
                 moved[bit, side] = ~np.isclose(found, plain, 1e-13, 0, True).all(1)
         rows = np.where(moved.any(1).all(0), 2 ** np.arange(len(moved)) @ moved[:, 1], NO_ROW)
-        return np.where(moved.all(1).any(0), SEVERAL_ROWS, rows)
+        return self._reaches.setdefault(feed, np.where(moved.all(1).any(0), SEVERAL_ROWS, rows))
 
     def _run(self, inputs: list[Values], numbers: np.ndarray) -> np.ndarray:
         """Return (draw, output, row) values."""

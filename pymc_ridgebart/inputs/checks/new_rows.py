@@ -16,6 +16,7 @@ from pymc_ridgebart.inputs.columns.values import content
 from pymc_ridgebart.inputs.tables.zones import check_zone
 
 _FAR_SHARE = 0.05  # Of the rows, which may lie over a whole range outside it: tails are long.
+_APART = 4.0  # A gap, in spans of the new values, that a forecast does not leave.
 _DECADE = 3.2e8  # In seconds.
 _MISSING = ("", "nan", "none", "<na>", "na", "n/a", "null")
 
@@ -25,19 +26,20 @@ class Groups(Column):
 
 
 def _check_range(values: np.ndarray, column: Column, where: str, is_encoded: bool) -> None:
-    """Warn of values that lie far outside the training range, or apart from it. Forecasts adjoin."""
+    """Warn of values far outside the training range, or apart from it. A forecast adjoins it."""
     values, width = values[np.isfinite(values)], 2 * column.scale
     if column.period or not len(values):
         return
     low, high = column.centre - column.scale, column.centre + column.scale
     first, last = values.min(), values.max()
     gap, changes_sign = max(low - last, first - high), last < 0 <= low or high <= 0 < first
-    is_apart = (gap > last - first or changes_sign) and len(pd.unique(values)) > 2
+    is_apart = (gap > _APART * (last - first) or changes_sign) and len(pd.unique(values)) > 2
     distances = (np.abs(values - column.centre) - column.scale) / width
     n_far = np.sum(distances > 1 + 1e-9)
     if not is_apart and n_far <= min(max(_FAR_SHARE * len(values), 1), len(values) - 1):
         return
-    span = f"runs from {first:.4g} to {last:.4g}, outside its training range of {low:.4g} to {high:.4g}"
+    span = f"runs from {first:.4g} to {last:.4g}, outside its training range"
+    span += f" of {low:.4g} to {high:.4g}"
     if column.kind == "number":
         warn(f"{where} {span}. Give it the units, and any transformation, that it had then.")
     elif is_encoded:

@@ -89,7 +89,7 @@ class Spells:
         return replace(self, start=start, stop=stop, window=window, are_coarse=True)
 
     def seen_until(self, seen: np.ndarray) -> "Spells":
-        """Let each event lie anywhere since its subject was last seen, and censor the others then."""
+        """Let each event lie anywhere since its subject was last seen, and censor others then."""
         stop = np.where(self.event > 0, self.stop, np.maximum(seen, self.start))
         window = np.clip(stop - seen, _EXACT * stop.max(), None) * (self.event > 0)
         return replace(self, stop=stop, window=np.minimum(window, stop - self.start))
