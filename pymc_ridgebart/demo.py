@@ -65,7 +65,7 @@ def main() -> None:
     rng = np.random.default_rng(1)
     visits, unseen = simulate_visits(40, rng), simulate_visits(100, rng)
     print("Fitting the recovery curves of 40 patients.")
-    with pm.Model():
+    with pm.Model() as model:
         # So few rows need few trees, and those are cheap enough for many sweeps.
         mu = pmr.RidgeBART("mu", visits[COVARIATES], visits["months"], visits["y"], m=20)
         pm.Normal("y", mu, pm.HalfNormal("sigma", 0.5), observed=visits["y"], shape=mu.shape)
@@ -84,7 +84,8 @@ def main() -> None:
     print(f"\nRMSE against the true curves of 100 new patients: {error:.4f} (noise: 0.05)\n")
     summary = az.summary(idata, var_names=["sigma"], round_to=4)
     print(summary[["mean", "sd", "ess_bulk", "ess_tail", "r_hat"]].to_string())
-    print("", textwrap.fill(pmr.convergence(idata).attrs["verdict"], 80), sep="\n")
+    verdict = pmr.convergence(idata, model=model).attrs["verdict"]
+    print("", textwrap.fill(verdict, 80), sep="\n")
     _draw(idata, visits, arguments.output)
     print(f"\nThe picture is in {arguments.output.resolve()}")
 

@@ -1,14 +1,20 @@
-"""Whether the chains agree about the function and the parameters, and whether it is too stiff."""
+"""Whether the chains agree about the function and the parameters, and if not, why."""
 
+import contextlib
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import xarray as xr
 
+from pymc_ridgebart.analysis.causes import Diagnosis, diagnose
+from pymc_ridgebart.analysis.predictors.base import Predictor
+from pymc_ridgebart.analysis.predictors.choice import find_predictor
 from pymc_ridgebart.analysis.predictors.forest import ForestPredictor, find_forest
-from pymc_ridgebart.analysis.stiffness import check_stiffness
+from pymc_ridgebart.analysis.predictors.sampled import SampledModel
 from pymc_ridgebart.analysis.trace import find_draws, forest_names
 from pymc_ridgebart.inputs.aliases import TableLike, Trace
 from pymc_ridgebart.inputs.tables.naming import FOREST_SUFFIX
@@ -69,19 +75,26 @@ def _parameter_figures(forest: ForestPredictor, n_rows: int | None) -> xr.Datase
     )
 
 
-def _agreement(rhat: float, ess: float, is_stiff: bool) -> str:
+def _agreement(rhat: float, ess: float, error: float, has_cause: bool) -> str:
     if math.isnan(ess):
         return "The function does not vary between draws: the chains are stuck."
     if math.isnan(rhat):
         return f"One chain cannot show agreement (median ESS {ess:.0f}): run four."
     figures = f"median R-hat {rhat:.3f}, median ESS {ess:.0f}"
-    if is_stiff and rhat <= _USABLE_RHAT and ess >= _USABLE_ESS:
+    is_usable = rhat <= _USABLE_RHAT and ess >= _USABLE_ESS
+    if has_cause and is_usable:
         return f"Every chain has this fault, so R-hat cannot show it ({figures})."
+    if has_cause:
+        return f"The chains do not agree yet ({figures}), which may follow from that."
     if rhat <= GOOD_RHAT and ess >= GOOD_ESS:
         return f"The chains agree ({figures})."
-    if rhat <= _USABLE_RHAT and ess >= _USABLE_ESS:
+    if is_usable:
         return f"The chains nearly agree ({figures}): means are usable, and tails are rough."
-    return f"The chains do not agree yet ({figures}): raise sweeps, or pool more chains."
+    return (
+        f"The chains do not agree yet ({figures}): each keeps its own branches. The Monte Carlo "
+        f"error of a mean is about {error:.0%} of the posterior's spread, and four times as many "
+        "chains halve it. To bring the chains closer, raise sweeps."
+    )
 
 
 def _figures(rhat: float, ess: float) -> str:
@@ -110,22 +123,52 @@ def _slow_parameters(parameters: xr.Dataset, function_ess: float) -> str:
     )
 
 
-def _check_forest(
-    forest: ForestPredictor, X: Any, Z: Any, max_rows: int | None
-) -> tuple[xr.Dataset, str, str]:
-    """Return one forest's figures, its verdict, and any mere remark on its stiffness."""
-    rows = forest.rows(X, Z).at_most(max_rows)
-    rhat, ess = _figures_of(forest.label(forest(rows), {"row": rows.positions}))
-    median_rhat, median_ess = (float(found.to_series().median()) for found in (rhat, ess))
-    patterns, fault = check_stiffness(forest)
-    result = xr.Dataset({"rhat": rhat, "ess": ess})
-    if patterns:
-        result.coords["column"] = [pattern.column for pattern in patterns]
-        result["stiffness"] = "column", [pattern.share for pattern in patterns]
-        result["too_stiff"] = "column", [pattern.too_stiff for pattern in patterns]
-    is_stiff = any(pattern.too_stiff for pattern in patterns)
-    verdict = _agreement(median_rhat, median_ess, is_stiff)
-    return (result, f"{fault} {verdict}", "") if is_stiff else (result, verdict, fault)
+def _median(figures: xr.DataArray) -> float:
+    values = figures.values[~np.isnan(figures.values)]
+    return float(np.median(values)) if len(values) else math.nan
+
+
+def _versions(predictor: Predictor, draws: xr.DataArray, may_drift: bool) -> list[xr.DataArray]:
+    """Return the draws, and those less their level if that hides the rest, as by an intercept."""
+    if not may_drift or (training := predictor.training_if_kept(quiet=True)) is None:
+        return [draws]
+    level = predictor.label(predictor(training.at_most(_MOST_ELEMENTS)).mean(-1), {})
+    level_variance, rest = (one.var(("chain", "draw")) for one in (level, draws - level))
+    return [draws, draws - level] if _median(level_variance / rest) > 1 else [draws]
+
+
+def _judge(
+    predictor: Predictor, X: Any, Z: Any, max_rows: int | None, may_drift: bool, has_cause: bool
+) -> tuple[xr.Dataset, str]:
+    """Return R-hat and ESS by row, and what they mean."""
+    rows = predictor.rows(X, Z).at_most(max_rows)
+    draws = predictor.label(predictor(rows), {"row": rows.positions})
+    with np.errstate(all="ignore"):
+        found = [(*_figures_of(one), one) for one in _versions(predictor, draws, may_drift)]
+        rhat, ess, draws = min(found, key=lambda one: _median(one[1]))
+        means, n_chains = draws.mean("draw"), draws.sizes["chain"]
+        error = means.std("chain") / draws.std(("chain", "draw")) / math.sqrt(max(n_chains - 1, 1))
+    verdict = _agreement(_median(rhat), _median(ess), _median(error), has_cause)
+    return xr.Dataset({"rhat": rhat, "ess": ess}), verdict
+
+
+def _diagnose_all(
+    idata: Trace, forests: list[ForestPredictor], model: pm.Model | None
+) -> list[Diagnosis]:
+    """Use the given model, or that of an enclosing block if the trace is its own."""
+    if model is not None:
+        if not hasattr(model, "observed_RVs"):
+            raise TypeError(f"model= must be the pm.Model that was sampled, not {model!r}.")
+        sampled = SampledModel(model.root, idata, forests[0].draws)
+        sampled.check_variables()
+        return [diagnose(forest, sampled) for forest in forests]
+    is_fitted = forests[0].layout is not None  # An estimator's trace has no model to pass.
+    if not is_fitted and (enclosing := pm.Model.get_context(error_if_none=False)) is not None:
+        with contextlib.suppress(ValueError):
+            return _diagnose_all(idata, forests, enclosing)
+    *found, last = (diagnose(forest, None) for forest in forests)
+    hint = "" if is_fitted else "Pass model= to check the likelihood too."
+    return [*found, replace(last, remark=f"{last.remark} {hint}".strip())]
 
 
 def convergence(
@@ -135,14 +178,16 @@ def convergence(
     *,
     max_rows: int | None = 300,
     var_name: str | None = None,
+    of: Any = None,
+    model: pm.Model | None = None,
 ) -> xr.Dataset:
     """Return R-hat and bulk ESS of the function at each row, with a one-line verdict.
 
-    The verdict also says if the fit is too stiff: if the residuals at the training rows follow a
-    pattern along a column of Z, across all rows or within the groups of a column of X. And
-    it names any ordinary parameter, such as an intercept or group effects, that mixes poorly.
-    A difference between rows can mix worse than the rows do, so also pass what you report, such as
-    a `contrast`, to ``arviz.summary``.
+    The verdict names the likely cause of any trouble, with its cure: the likelihood, correlated
+    noise, a constraint, a stiff prior or an unfinished burn-in. It also names any ordinary
+    parameter that mixes poorly. A level that an intercept leaves open is set aside. A difference
+    between rows can mix worse than the rows do, so also pass what you report, such as a
+    `contrast`, to ``arviz.summary``.
 
     Parameters
     ----------
@@ -155,15 +200,21 @@ def convergence(
         Use a fixed sample of this many rows. None uses all.
     var_name : str, optional
         One function's name. By default all are checked, and the verdict names each.
+    of : str, optional
+        Judge the chains by this answer of the whole model, as for `predict`.
+    model : pymc.Model, optional
+        The model that was sampled, by default that of an enclosing ``with`` block. Its density
+        gives the residuals. Without it, only a forest that stands alone as the location of the
+        observed variable has its residuals checked, and only for patterns.
 
     Returns
     -------
     xarray.Dataset
         ``rhat`` and ``ess`` by row, and the text ``attrs["verdict"]``, from their medians.
         With several forests the two also have the dimension ``forest``.
-        If the function is the location of the one observed variable that has a value per training
-        row, also ``too_stiff`` and ``stiffness`` by column of Z. That is the share of the
-        residuals' variance that follows the column, or NaN if another term accounts for it.
+        If the residuals were checked, also ``too_stiff`` and ``stiffness`` by column of Z. That is
+        the share of the residuals' variance that follows the column, or NaN if a term that the
+        trace hides may account for it. With several forests, they are the first one's that has any.
         If the posterior holds other variables, also ``parameter_rhat`` and ``parameter_ess`` by
         parameter. They are its worst element's, or among many elements those of one in twenty.
     """
@@ -175,24 +226,29 @@ def convergence(
             f"idata needs a chain dimension and at least {_LEAST_DRAWS} draws in each chain. "
             "Pass the result of pm.sample as it comes."
         )
-    checks = [_check_forest(forest, X, Z, max_rows) for forest in forests]
     trained = forests[0].training_if_kept(quiet=True)
     parameters = _parameter_figures(forests[0], None if trained is None else len(trained))
-    least_ess = min(float(result["ess"].to_series().median()) for result, *_ in checks)
-    if len(checks) == 1:
-        ((result, verdict, remark),) = checks
-    else:
-        results, verdicts, remarks = zip(*checks, strict=True)
-        flat = [
-            one.drop_vars(["stiffness", "too_stiff", "column"], errors="ignore") for one in results
-        ]
-        result = xr.concat(flat, pd.Index(names, name="forest"), data_vars="all", join="outer")
-        for own in results:  # Only the forest that is the response's location has them.
-            result.update(own.drop_vars(["rhat", "ess", "row"]))
-        verdict = " ".join(f"{name!r}: {own}" for name, own in zip(names, verdicts, strict=True))
-        remark = " ".join(filter(None, remarks))
-    sentences = verdict, _slow_parameters(parameters, least_ess), remark
-    result.attrs["verdict"] = " ".join(filter(None, sentences))
+    diagnoses = _diagnose_all(idata, forests, model)
+    may_drift = of is None and (len(forests) > 1 or parameters.sizes["parameter"] > 0)
+    judged = forests if of is None else [find_predictor(idata, None, of, model, group="posterior")]
+    causes = [one.cause for one in diagnoses]
+    if len(judged) < len(forests):
+        causes = [" ".join(f"{n!r}: {own}" for n, own in zip(names, causes, strict=True) if own)]
+    results, verdicts = [], []
+    for predictor, cause in zip(judged, causes, strict=True):
+        result, verdict = _judge(predictor, X, Z, max_rows, may_drift, bool(cause))
+        results.append(result)
+        named = f"{predictor.name!r}: " if len(judged) > 1 else ""
+        verdicts.append(named + f"{cause} {verdict}".strip())
+    if len(judged) > 1:
+        result = xr.concat(results, pd.Index(names, name="forest"), data_vars="all", join="outer")
+    if patterns := next((one.patterns for one in diagnoses if one.patterns), None):
+        result.coords["column"] = [pattern.column for pattern in patterns]
+        result["stiffness"] = "column", [pattern.share for pattern in patterns]
+        result["too_stiff"] = "column", [pattern.kind == "smooth" for pattern in patterns]
+    slow = _slow_parameters(parameters, min(_median(one["ess"]) for one in results))
+    sentences = *verdicts, slow, *(one.remark for one in diagnoses)
+    result.attrs["verdict"] = " ".join(filter(None, map(str.strip, sentences)))
     if parameters.sizes["parameter"]:
         result.update(parameters)
     return result

@@ -19,7 +19,7 @@ from pymc_ridgebart.analysis.engine import summarise
 from pymc_ridgebart.analysis.predictors.choice import find_predictor
 from pymc_ridgebart.analysis.predictors.terms import TERMS_DATA, Term, Terms
 from pymc_ridgebart.analysis.trace import LAYOUT_ATTRIBUTE, WEIGHTS_SUFFIX
-from pymc_ridgebart.estimators.families import Family
+from pymc_ridgebart.estimators.families import Family, suits_student
 from pymc_ridgebart.estimators.pointwise import log_likelihood
 from pymc_ridgebart.estimators.sampling import sample
 from pymc_ridgebart.estimators.tables import Roles, refuse_gaps, two_dimensional
@@ -35,8 +35,10 @@ from pymc_ridgebart.inputs.tables.naming import FOREST_SUFFIX
 from pymc_ridgebart.inputs.tables.reading import read_table, row_order, warn_if_reordered
 from pymc_ridgebart.model.compat import set_group
 from pymc_ridgebart.model.variable import RidgeBART
+from pymc_ridgebart.step.report.health import Fault
 
 _MOST_DRAWS, _MOST_CHAINS = 10_000_000, 1_000
+_TRIAL, _TRIAL_ROWS = {"tune": 100, "draws": 30, "chains": 1, "cores": 1}, 20_000
 
 
 class SamplerFaultWarning(RidgeBARTWarning, ConvergenceWarning):
@@ -53,6 +55,8 @@ class Study:
         The forest's rows, which start with the user's columns, and the added ones that are smooth.
     weights, owners
         Each subject's weight, and the subject of each row, if one may have several.
+    tries_student
+        Whether Student-t noise is to replace the family's, if a short trial speaks for it.
     counted
         Whether each subject has a density of its own.
     treatment
@@ -68,6 +72,7 @@ class Study:
     family: Family
     weights: np.ndarray
     owners: np.ndarray | None = None
+    tries_student: bool = False
     counted: Any = True
     more_smooth: list[str] = field(default_factory=list)
     treatment: tuple[Term, np.ndarray] | None = None
@@ -117,29 +122,50 @@ class RidgeBARTEstimator(BaseEstimator):
             "pgridgebart": {"sweeps": self.sweeps},
         }
         study = read(fitted := copy.copy(self), *data)
-        owners = np.arange(len(study.weights)) if study.owners is None else study.owners
-        with pm.Model(model=None) as model:
-            terms, noise = fitted._declare(study, study.weights[owners])
-            idata, faults = sample(model, sampling)
+        if study.tries_student:
+            study = fitted._try_student(study, sampling)
+        idata, faults = fitted._sample(study, sampling)
         for fault in faults:
             cure = "Raise m=." if fault.kind == "capacity" else self._cure
             warn(
                 f"A chain of {self._called} {fault.fact} {cure}{cure_for_faults(study.weights)}",
                 SamplerFaultWarning,
             )
+        # In one step, which no interrupt divides.
+        self.__dict__ = fitted.__dict__ | {"idata_": idata, "likelihood_": study.family.name}
+        return self
+
+    def _try_student(self, study: Study, sampling: dict[str, Any]) -> Study:
+        """Return the study under Student-t noise if that suits its data, or else as it is."""
+        y = study.family.observed["y"]
+        robust = replace(study, family=Family.of("student", y))
+        predictor = find_predictor(self._sample(robust, sampling | _TRIAL)[0])
+        rows = predictor.rows(None, None).at_most(_TRIAL_ROWS)
+        residuals = y[rows.positions] - predictor(rows)[:, 0].mean(0)
+        parts = np.zeros((len(rows), 0))
+        if study.treatment:  # Each arm's mean counts, or that of low and of high doses.
+            term, values = study.treatment
+            design = term.design(values)[rows.positions]
+            parts = np.hstack([design > design.mean(0), design <= design.mean(0)])
+        return robust if suits_student(residuals, study.weights[rows.positions], parts) else study
+
+    def _sample(self, study: Study, sampling: dict[str, Any]) -> tuple[Any, list[Fault]]:
+        """Return a study's trace, with all that answers need, and its chains' faults."""
+        owners = np.arange(len(study.weights)) if study.owners is None else study.owners
+        with pm.Model(model=None) as model:
+            terms, noise = self._declare(study, study.weights[owners])
+            idata, faults = sample(model, sampling)
         terms.record(vectors := idata["posterior"]["mu" + FOREST_SUFFIX])
         vectors.attrs |= study.attributes | {
-            LAYOUT_ATTRIBUTE: json.dumps(asdict(study.layout or fitted._layout))
+            LAYOUT_ATTRIBUTE: json.dumps(asdict(study.layout or self._layout))
         }
-        if (
-            study.owners is None and (study.weights != 1).any()
-        ):  # A potential leaves no observations.
+        if study.owners is None and (study.weights != 1).any():  # A potential keeps no y.
             study.constants["mu" + WEIGHTS_SUFFIX] = xr.DataArray(study.weights, dims="mu_row")
             y = xr.DataArray(study.family.observed["y"], {"y_dim_0": owners})
             set_group(idata, "observed_data", y.to_dataset(name="y"))
-        if fitted._row_order is not None and study.weights.size == fitted._n_rows:
+        if self._row_order is not None and study.weights.size == self._n_rows:
             study.constants["mu_row_order"] = xr.DataArray(
-                fitted._row_order, dims="mu_row_order_dim_0"
+                self._row_order, dims="mu_row_order_dim_0"
             )
         for name, values in study.constants.items():
             idata["constant_data"][name] = values
@@ -147,10 +173,7 @@ class RidgeBARTEstimator(BaseEstimator):
             idata, study.family, noise, study.weights * study.counted, owners
         ):
             set_group(idata, "log_likelihood", densities)
-        self.__dict__ = fitted.__dict__ | {
-            "idata_": idata
-        }  # In one step, which no interrupt divides.
-        return self
+        return idata, faults
 
     def _declare(self, study: Study, weights: np.ndarray) -> tuple[Terms, Term | None]:
         """Fill the enclosing model. Return its terms, and any term of its dispersion."""
@@ -282,7 +305,8 @@ class SupervisedEstimator(RidgeBARTEstimator):
         roles, family = Roles(self, frame), self._family(response, weights)
         warn_of_scale(weights, frame, family.observed["y"])
         classes = tuple(map(str, getattr(self, "classes_", ())))
-        return Study(roles, frame, family, weights, noted={"classes": classes})
+        is_open = getattr(self, "likelihood", None) == "auto"
+        return Study(roles, frame, family, weights, None, is_open, noted={"classes": classes})
 
     def _summarise(self, X: TableLike, summary: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """Return a (..., row) summary of (draw, output, row) values on the link's scale."""

@@ -27,7 +27,7 @@ from pymc_ridgebart.inputs.checks.warning import warn
 from pymc_ridgebart.inputs.tables.layout import Layout
 from pymc_ridgebart.inputs.tables.reading import read_table, warn_if_reordered
 
-FAMILIES = ("normal", "bernoulli", "negative_binomial", "gamma")
+FAMILIES = ("normal", "student", "bernoulli", "negative_binomial", "gamma")
 _MANY_ZEROS, _LOW_COUNT = 0.2, 20
 # Counts are skewed and spread like a Poisson's or more. Grades and scores are not.
 _LEAST_SKEW, _LEAST_DISPERSION = 0.5, 0.7
@@ -89,11 +89,12 @@ class RidgeBARTCausal(EffectMethods):
     discrete_treatment : bool, optional
         Whether T is an arm and not a dose. By default it is if it holds labels, two values, or at
         most five whole numbers.
-    likelihood : {"auto", "normal", "bernoulli", "negative_binomial", "gamma"}, default "auto"
+    likelihood : {"auto", "normal", "student", "bernoulli", "negative_binomial", "gamma"}
         The outcome's distribution, whose noise may differ between arms or along a dose. "gamma" is
         for amounts, and has a second forest for the chance of a zero if there are any. "auto" takes
         Bernoulli for 0 and 1, the negative binomial for small skewed counts, gamma for amounts of
-        which a fifth or more are zero, and otherwise the Normal.
+        which a fifth or more are zero, and otherwise chooses as `RidgeBARTRegressor` does, from
+        the residuals of each arm. It is the default.
     monotone, interactions
         As for `RidgeBARTRegressor`, of the expected outcome. Both may also name ``"treatment"``,
         which must be a dose to be monotone. If a column of X is monotone, the forest does not read
@@ -164,7 +165,7 @@ class RidgeBARTCausal(EffectMethods):
                 "Y must hold numbers, or True and False. Convert it, as in Y == 'yes'."
             )
         y, frame = outcomes.to_numpy(float), with_controls(modifiers, W)
-        self.likelihood_, roles = choose_family(y, self.likelihood), Roles(self, frame)
+        likelihood, roles = choose_family(y, self.likelihood), Roles(self, frame)
         warn_if_reordered(next(one for one in (X, W, Y) if one is not None), Y=Y, T=T, W=W)
         self._treatment = treatment = Treatment.read(given, self.discrete_treatment)
         self._treatment_column = name = free_name("treatment", frame)
@@ -193,8 +194,9 @@ class RidgeBARTCausal(EffectMethods):
         return Study(
             roles,
             table,
-            Family.of(self.likelihood_, y),
+            Family.of(likelihood, y),
             np.ones(len(y)),
+            tries_student=likelihood == "normal" != self.likelihood,
             # The expected dose stays out of the ridges, where it would compete with the dose.
             more_smooth=[] if self.arms_ else [name],
             treatment=(treatment.term(name), treatment.values(codes)),

@@ -12,6 +12,29 @@ _LEAST_NOISE = 0.01  # Of y's spread. A perfect fit would drive the noise to whe
 _ROUNDING = 1e-14  # A y whose relative spread is below this is constant.
 _CONSTANT_SPREAD = 1e-6  # Of the size of a constant y.
 _LINK_SPREAD = 1.5  # Of a treatment's coefficient, under a logit or a logarithm.
+SYMMETRIC = ("normal", "student")
+_EXTREME = 0.01  # The share of rows at each end that may be typing errors.
+_LEAST_KURTOSIS, _MOST_BIAS = 1.0, 2.0  # In excess of the Normal's, and in standard errors.
+
+
+def _without_outliers(y: np.ndarray) -> np.ndarray:
+    """Clip what lies a whole range beyond the rest, and would set the prior's scale."""
+    low = np.quantile(y, _EXTREME, method="higher")
+    high = np.quantile(y, 1 - _EXTREME, method="lower")
+    return np.clip(y, 2 * low - high, 2 * high - low) if low < high else y
+
+
+def suits_student(residuals: np.ndarray, weights: np.ndarray, parts: np.ndarray) -> bool:
+    """Tell from its residuals whether a Student-t fit has heavy tails, and still finds the mean.
+
+    Under skewed noise it finds another centre. That is sought in all rows, and in each of some
+    (row, part) subsets.
+    """
+    squares, count = (residuals / (abs(residuals).max() or 1.0)) ** 2, weights.sum()
+    least = 3 + max(_LEAST_KURTOSIS, 4 * np.sqrt(24 / count))
+    shares = weights * np.vstack([np.ones(len(weights)), parts.T])
+    is_centred = abs(shares @ residuals) <= _MOST_BIAS * np.sqrt(shares @ residuals**2)
+    return count * (weights @ squares**2) > least * (weights @ squares) ** 2 and is_centred.all()
 
 
 def _hazard_density(
@@ -59,14 +82,15 @@ class Family:
     @classmethod
     def of(cls, name: str, y: np.ndarray, weights: np.ndarray | None = None) -> "Family":
         """Return a likelihood for one value in each row. Classes are numbered from 0."""
-        if name == "normal":
-            spread, size, scale = y.std(), abs(y).max(), None
+        if name in SYMMETRIC:
+            usual = _without_outliers(y) if name == "student" else y
+            spread, size, scale = usual.std(), abs(usual).max(), None
             if spread <= _ROUNDING * size:  # A constant gives the forest no scale.
                 spread = scale = _CONSTANT_SPREAD * (size or 1.0)
             return cls(
                 name,
                 {"y": y},
-                {"mu": ("identity", {"y": y, "link": "identity", "scale": scale})},
+                {"mu": ("identity", {"y": usual, "link": "identity", "scale": scale})},
                 spread,
             )
         if name == "negative_binomial":
@@ -90,12 +114,17 @@ class Family:
     @property
     def dispersion(self) -> str | None:
         """The variable that holds the noise or the shape, if it has one."""
-        return {"normal": "sigma", "negative_binomial": "shape", "gamma": "shape"}.get(self.name)
+        shapes = dict.fromkeys(("negative_binomial", "gamma"), "shape")
+        return "sigma" if self.name in SYMMETRIC else shapes.get(self.name)
 
-    def _distribution(self, parts: list[Any], dispersion: Any) -> tuple[Any, dict[str, Any]]:
+    def _distribution(
+        self, parts: list[Any], dispersion: Any, nu: Any
+    ) -> tuple[Any, dict[str, Any]]:
         first = parts[0]
         if self.name == "normal":
             return pm.Normal, {"mu": first, "sigma": dispersion}
+        if self.name == "student":
+            return pm.StudentT, {"nu": nu, "mu": first, "sigma": dispersion}
         if self.name == "bernoulli":
             return pm.Bernoulli, {"logit_p": first}
         if self.name == "categorical":
@@ -111,11 +140,13 @@ class Family:
             else (pm.Gamma, amounts)
         )
 
-    def log_density(self, parts: list[Any], dispersion: Any, observed: dict[str, Any]) -> Any:
+    def log_density(
+        self, parts: list[Any], dispersion: Any, nu: Any, observed: dict[str, Any]
+    ) -> Any:
         """Return each row's log density, given these observations in the place of its own."""
         if self.name == "hazard":
             return _hazard_density(*parts, **observed)
-        distribution, parameters = self._distribution(parts, dispersion)
+        distribution, parameters = self._distribution(parts, dispersion, nu)
         return pm.logp(distribution.dist(**parameters), observed["y"], warn_rvs=False)
 
     def observe(self, parts: list[Any], weights: np.ndarray, factors: Any = 1) -> None:
@@ -123,14 +154,16 @@ class Family:
 
         Each row counts as often as its weight.
         """
-        dispersion = None
-        if self.name == "normal":
+        dispersion = nu = None
+        if self.name == "student":  # Above 2, so that the noise has a variance.
+            nu = pm.Deterministic("nu", 2 + pm.Gamma("excess_nu", 2, 0.1))
+        if self.name in SYMMETRIC:
             noise = self.spread * (_LEAST_NOISE + pm.HalfNormal("relative_noise"))
             dispersion = pm.Deterministic("sigma", noise) * factors
         elif self.dispersion:
             dispersion = pm.LogNormal("shape", 1, 1.5) * factors
         if "window" in self.observed or (weights != 1).any():
-            pm.Potential("y", weights * self.log_density(parts, dispersion, self.observed))
+            pm.Potential("y", weights * self.log_density(parts, dispersion, nu, self.observed))
         else:
-            distribution, parameters = self._distribution(parts, dispersion)
+            distribution, parameters = self._distribution(parts, dispersion, nu)
             distribution("y", **parameters, observed=self.observed["y"])

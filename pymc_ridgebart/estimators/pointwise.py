@@ -48,15 +48,16 @@ class _Densities(BackendArray):
         numbers, wanted = forest.numbers.values[key[:2]], self._shown[key[-1]]
         subjects, back = np.unique(wanted, return_inverse=True)
         shape = (None,) * (2 + bool(whole.outputs))
-        parts, scale = [pt.tensor(shape=shape) for _ in family.forests], pt.matrix()
+        parts, scale, nu = [pt.tensor(shape=shape) for _ in family.forests], pt.matrix(), pt.col()
         data = {
             name: pt.tensor(dtype=one.dtype.name, shape=(None,) * one.ndim)
             for name, one in family.observed.items()
         }
-        inputs = [*parts, scale, *data.values()]
-        function = Graph(family.log_density(parts, scale, data), dict.fromkeys(inputs)).compiled()
-        levels = (
-            whole.drawn(family.dispersion) if family.dispersion else np.ones(forest.numbers.size)
+        inputs = dict.fromkeys([*parts, scale, nu, *data.values()])
+        function = Graph(family.log_density(parts, scale, nu, data), inputs).compiled()
+        levels, nus = (
+            whole.drawn(name) if name in forest.draws else np.ones(forest.numbers.size)
+            for name in (family.dispersion or "", "nu")
         )
         totals = np.empty((np.size(numbers), len(subjects)), self.dtype)
         size = max(_ROWS_PER_BATCH * len(self._factors) // len(self._owners), 2)
@@ -73,7 +74,9 @@ class _Densities(BackendArray):
                 batch = np.ravel(numbers)[first : first + depth]
                 factors = np.exp(noise(batch)[:, 0]) if noise else np.ones(len(rows))
                 values = [one if whole.outputs else one[:, 0] for one in parts_of(batch)]
-                (found,) = function(*values, levels[batch, None] * factors, *observed)
+                (found,) = function(
+                    *values, levels[batch, None] * factors, nus[batch, None], *observed
+                )
                 found = found if len(own) == len(rows) else np.add.reduceat(found, firsts, 1)
                 totals[first : first + depth, start : start + size] = found * self._factors[own]
         totals = totals if np.array_equal(subjects, wanted) else totals[:, back]

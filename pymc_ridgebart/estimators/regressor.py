@@ -1,6 +1,7 @@
-"""`RidgeBARTRegressor`: a forest with normal noise."""
+"""`RidgeBARTRegressor`: a forest with Normal or Student-t noise."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
@@ -9,7 +10,8 @@ from sklearn.utils import check_array
 
 from pymc_ridgebart.analysis.bands import interval_probability
 from pymc_ridgebart.estimators.base import SupervisedEstimator
-from pymc_ridgebart.estimators.families import Family
+from pymc_ridgebart.estimators.families import SYMMETRIC, Family
+from pymc_ridgebart.inputs import options
 from pymc_ridgebart.inputs.aliases import TableLike
 
 _TOLERANCE = 1e-9  # Relative to the tail's probability.
@@ -42,14 +44,19 @@ def lower_quantile(means: np.ndarray, deviations: np.ndarray, tail: float) -> np
     return centre + point
 
 
+@dataclass(repr=False, eq=False, kw_only=True)
 class RidgeBARTRegressor(RegressorMixin, SupervisedEstimator):
-    """ridgeBART regression with normal noise, as a scikit-learn estimator.
+    """ridgeBART regression of the mean, as a scikit-learn estimator.
 
     Parameters
     ----------
     smooth : column or list of columns, optional
         Names or positions of the columns to smooth over, which are `RidgeBART`'s Z. The others
         are its X. By default all columns are X, and the complete numeric ones are Z too.
+    likelihood : {"auto", "normal", "student"}, default "auto"
+        The noise. Student's t learns its degrees of freedom and resists outliers, but under skewed
+        noise its centre is not the mean. So "auto" makes a short trial of it, and takes it only if
+        the residuals have heavy tails and a mean of zero.
     m : int, default 50
         The number of trees, or under the adaptive prior what scales the number of branches.
     prior : {"adaptive", "paper"}, default "adaptive"
@@ -83,19 +90,31 @@ class RidgeBARTRegressor(RegressorMixin, SupervisedEstimator):
     ----------
     idata_ : DataTree or InferenceData
         The trace: the forest of the function ``mu``, and the noise ``sigma``, in y's units.
+        Under Student-t noise, that is its scale, and ``nu`` holds its degrees of freedom.
+    likelihood_ : str
+        The one that was fitted.
     smooth_ : list of str
         The columns that were smoothed over. Those of an array are named x0, x1 and so on.
     n_features_in_, feature_names_in_
         As for any scikit-learn estimator.
     """
 
+    likelihood: str = "auto"
+
     def _family(self, y: np.ndarray, weights: np.ndarray) -> Family:
-        return Family.of(
-            "normal", check_array(y, ensure_2d=False, dtype=np.float64, input_name="y")
-        )
+        name = options.choice("likelihood", self.likelihood, ["auto", *SYMMETRIC])
+        y = check_array(y, ensure_2d=False, dtype=np.float64, input_name="y")
+        return Family.of("normal" if name == "auto" else name, y)
 
     def _noise(self) -> np.ndarray:
-        return self.idata_["posterior"]["sigma"].values.reshape(-1, 1)
+        """Return the scale of a Normal for each draw. Student's t is a mixture of such."""
+        draws = self.idata_["posterior"]
+        sigma = draws["sigma"].values.reshape(-1, 1)
+        if "nu" not in draws:
+            return sigma
+        nu = draws["nu"].values.reshape(-1, 1)
+        shares = np.random.default_rng(0).permutation(len(nu))[:, None] + 0.5
+        return sigma * np.sqrt(nu / special.chdtri(nu, shares / len(nu)))
 
     def predict(
         self, X: TableLike, return_std: bool = False

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -176,7 +177,8 @@ def fit_propensity(
         shares = np.bincount(codes) / len(codes) if has_arms else [codes.mean()]
         return None, np.tile(shares, (len(codes), 1))
     clusters = [frame[name] for name in groups if _decides(frame[name], codes)]
-    model: Any = (RidgeBARTClassifier if has_arms else RidgeBARTRegressor)(
+    kind = RidgeBARTClassifier if has_arms else partial(RidgeBARTRegressor, likelihood="normal")
+    model: Any = kind(
         None if outcome.smooth is None and not clusters else roles.smooth,
         m=outcome.m,
         prior=outcome.prior,

@@ -4,6 +4,7 @@ import textwrap
 from typing import Any
 
 import numpy as np
+import pymc as pm
 
 from pymc_ridgebart.analysis.convergence import GOOD_ESS, GOOD_RHAT, convergence
 from pymc_ridgebart.inputs.aliases import TableLike, Trace
@@ -16,17 +17,18 @@ def plot_convergence(
     Z: TableLike | None = None,
     *,
     var_name: str | None = None,
+    of: Any = None,
+    model: pm.Model | None = None,
     ax: Any = None,
     figsize: tuple[float, float] | None = None,
 ) -> np.ndarray:
     """Draw the distribution over rows of the function's R-hat and ESS, under the verdict.
 
-    Dashed lines mark what PyMC asks of an ordinary parameter. The verdict names any column along
-    which the fit is too stiff.
+    Dashed lines mark what PyMC asks of an ordinary parameter.
 
     Parameters
     ----------
-    idata, X, Z, var_name
+    idata, X, Z, var_name, of, model
         As for `convergence`.
     ax, figsize
         As for `plot_curves`.
@@ -36,7 +38,7 @@ def plot_convergence(
     numpy.ndarray of matplotlib.axes.Axes
         The panel of R-hat, then that of ESS.
     """
-    found = convergence(idata, X, Z, var_name=var_name)
+    found = convergence(idata, X, Z, var_name=var_name, of=of, model=model)
     axes = make_panels(2, ax, figsize or (8.5, 3.2), sharey=True)
     panels = ("rhat", "R-hat", GOOD_RHAT), ("ess", "bulk ESS", GOOD_ESS)
     for axis, (name, label, wanted) in zip(axes, panels, strict=True):

@@ -46,7 +46,7 @@ class ForestPrior(ABC):
     def __init__(
         self, description: Description, x: np.ndarray, z: np.ndarray, options: PriorOptions
     ) -> None:
-        self.description, self.max_leaves = description, options.max_leaves
+        self.description, self.options, self.max_leaves = description, options, options.max_leaves
         probes = probe_positions(len(x))
         self.probe_rows = prepare_rows(description, x[probes], z[probes])
 

@@ -21,7 +21,7 @@ def test_chains_that_never_move_are_stuck(start):
     second = first if start == "the same" else pm.draw(forest, random_seed=1)
     vectors = np.stack([first, second])[:, None].repeat(30, 1)
     draws = xr.Dataset({"mu_forest": (("chain", "draw", "mu_forest_dim_0"), vectors)})
-    assert pmr.convergence(draws, np.arange(5.0)).attrs["verdict"].endswith("chains are stuck.")
+    assert "chains are stuck." in pmr.convergence(draws, np.arange(5.0)).attrs["verdict"]
 
 
 @pytest.mark.skipif("data.sample_dims" not in az.rcParams, reason="ArviZ 0 has no such setting")

@@ -9,7 +9,7 @@ from scipy.special import expit
 
 import pymc_ridgebart as pmr
 from pymc_ridgebart.analysis.convergence import _agreement
-from pymc_ridgebart.analysis.stiffness import _shared_variance
+from pymc_ridgebart.analysis.patterns import _shared_variance
 from tests.support import hard_curves
 from tests.support.fits import normal_model, sample, small_fit
 
@@ -21,9 +21,9 @@ TIME, GROUP = Z["time"].to_numpy(), _rng.integers(12, size=N_ROWS)
 CYCLES, GENTLE = np.sin(20 * np.pi * TIME), np.sin(3 * TIME) + (X["arm"] == "a").to_numpy() - 1
 
 
-def _check(model, var_name=None):
+def _check(model, alone=False):
     idata = sample(30, model=model, pgridgebart={"sweeps": 3})
-    return pmr.convergence(idata, max_rows=2, var_name=var_name)
+    return pmr.convergence(idata, max_rows=2, model=None if alone else model)
 
 
 def _forest(y, prior="paper", **options):
@@ -75,12 +75,17 @@ def test_the_flat_fits_of_the_papers_prior_are_named(curve):
     assert "prior='adaptive'" in found.attrs["verdict"]
 
 
+@pytest.mark.parametrize("alone", [True, False])
 @pytest.mark.parametrize("is_stiff", [True, False])
 @pytest.mark.parametrize("build", MODELS)
-def test_any_likelihood(build, is_stiff):
+def test_any_likelihood(build, is_stiff, alone):
     with pm.Model() as model:
         build(CYCLES if is_stiff else GENTLE, np.random.default_rng(1))
-    found = _check(model)
+    found = _check(model, alone)
+    if alone and build is _group_effects:
+        assert list(found) == ["rhat", "ess", "parameter_rhat", "parameter_ess"]
+        assert found.attrs["verdict"].endswith("Pass model= to check the likelihood too.")
+        return
     assert found["too_stiff"].to_series().to_dict() == {"time": is_stiff, "other": False}
     assert ("too stiff" in found.attrs["verdict"]) == is_stiff
 
@@ -123,32 +128,36 @@ def test_what_the_rest_of_the_model_explains_is_no_fault(build):
     assert not _check(model)["too_stiff"].any()
 
 
-def test_only_a_location_is_checked():
+def test_each_of_two_forests_is_checked():
     y = np.random.default_rng(1).normal(CYCLES, 0.2)
-    with pm.Model() as model:
+    with pm.Model():
         noise = pmr.RidgeBART("noise", X, Z, m=5, loc=np.log(y.std()), prior="paper")
         pm.Normal("y", _forest(y), pm.math.exp(noise), observed=y)
-    idata = sample(20, model=model, pgridgebart={"sweeps": 2})
-    assert pmr.convergence(idata, var_name="mu")["too_stiff"].sel(column="time")
+        idata = sample(20, pgridgebart={"sweeps": 2})
+        assert pmr.convergence(idata, var_name="mu")["too_stiff"].sel(column="time")
+        assert not pmr.convergence(idata, var_name="noise")["too_stiff"].sel(column="other")
     assert list(pmr.convergence(idata, var_name="noise")) == ["rhat", "ess"]
 
 
 @pytest.mark.parametrize(
-    "build",
+    ("build", "has_scores"),
     [
-        lambda y: pm.Potential("fit", -((y - _forest(y)) ** 2).sum()),
-        lambda y: pm.Normal("y", _forest(y)[:100], observed=y[:100]),
-        lambda y: [pm.Normal(name, mu, observed=y) for mu in [_forest(y)] for name in "ab"],
-        lambda y: pm.Normal("y", _forest(y, shape=(2, N_ROWS)).sum(0), observed=y),
-        lambda y: pm.Normal("y", _forest(y, activation="constant"), observed=y),
+        (lambda y: pm.Potential("fit", -((y - _forest(y)) ** 2).sum()), True),
+        (lambda y: pm.Normal("y", _forest(y)[:400], observed=y[:400]), True),
+        (lambda y: [pm.Normal(name, mu, observed=y) for mu in [_forest(y)] for name in "ab"], True),
+        (lambda y: pm.Normal("y", _forest(y, shape=(2, N_ROWS)).sum(0), observed=y), False),
+        (lambda y: pm.Normal("y", _forest(y, activation="constant"), observed=y), False),
     ],
 )
-def test_it_skips_what_it_cannot_judge(build):
-    with pm.Model():
-        build(CYCLES)
-        found = pmr.convergence(sample(4), max_rows=2)
+def test_what_a_trace_alone_cannot_judge(build, has_scores):
+    with pm.Model() as model:
+        build(np.random.default_rng(1).normal(CYCLES, 0.2))
+        idata = sample(4)
+    found = pmr.convergence(idata, max_rows=2)
     assert list(found) == ["rhat", "ess"]
     assert found.attrs["verdict"].startswith("One chain")
+    found = pmr.convergence(idata, max_rows=2, model=model)
+    assert ("too_stiff" in found and found["too_stiff"].sel(column="time")) == has_scores
 
 
 @pytest.mark.pymc
@@ -165,8 +174,8 @@ def test_an_adaptive_fit_passes_unless_its_scale_holds_it_back():
 
 @pytest.mark.parametrize(("rhat", "ess"), [(1.0, 1000), (1.03, 100)])
 def test_agreement_is_no_comfort_to_a_stiff_fit(rhat, ess):
-    assert "agree" in _agreement(rhat, ess, is_stiff=False)
-    assert "agree" not in _agreement(rhat, ess, is_stiff=True)
+    assert "agree" in _agreement(rhat, ess, 0.1, has_cause=False)
+    assert "agree" not in _agreement(rhat, ess, 0.1, has_cause=True)
 
 
 def test_uneven_noise_raises_alarms_no_more_often_than_the_level():

@@ -63,9 +63,7 @@ def test_stiffness_is_checked_with_the_weights():
     assert pmr.convergence(idata)["too_stiff"].values.tolist() == [False]
 
     idata["constant_data"]["mu_sample_weight"].values[0] = 1e4
-    assert "Stiffness was not checked" in pmr.convergence(idata).attrs["verdict"]
-    del idata["constant_data"]["mu_sample_weight"], idata["observed_data"]["y"]
-    assert "no observed_data" in pmr.convergence(idata).attrs["verdict"]
+    assert "residuals were not checked" in pmr.convergence(idata).attrs["verdict"]
 
 
 def test_a_fit_flattened_by_its_weights_is_too_stiff():

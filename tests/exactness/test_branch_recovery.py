@@ -27,6 +27,7 @@ PRIORS = {
     "monotone": {"monotone": {0: 1, 1: -1, 4: -1}},
     "monotone Z": {"categorical": None, "activation": "tanh", "monotone": {0: 1, 1: 1}},
     "limited": {"interactions": [[0, 3], [1, 2, 4]]},
+    "floor": {"least_share": 0.45},
 }
 
 
@@ -74,6 +75,7 @@ def test_prior_draws_through_pymc():
         ("usual", 1),
         ("truncated", 2),
         ("monotone", 2),
+        ("floor", 2),
     ],
 )
 def test_chain_without_data(prior, group_size):

@@ -111,6 +111,29 @@ LIKELIHOODS["moving kinks"] = (
     lambda f, intercept: -abs(REAL - f - intercept).sum(1) / 0.8,
 )
 
+OUTLYING = np.array([-1, 0.2, 2.5, 0.1, -0.4, 1.2])
+LIKELIHOODS["cauchy"] = (
+    lambda mu: pm.Cauchy("y", mu, 0.7, observed=OUTLYING),
+    lambda f, _: -np.log1p(((OUTLYING - f) / 0.7) ** 2).sum(1),
+)
+
+
+def _contaminated(f):
+    """A narrow Normal, and a broad one for a tenth of the rows."""
+    squares = (OUTLYING - f) ** 2
+    return np.log(1.3 * np.exp(-squares) + 0.02 * np.exp(-squares / 50)).sum(-1)
+
+
+def _two_modes(f):
+    return -2 * ((abs(OUTLYING) / 2 - f**2) ** 2).sum(-1)
+
+
+for name, density in (("contaminated", _contaminated), ("two modes", _two_modes)):
+    LIKELIHOODS[name] = (
+        lambda mu, density=density: pm.Potential("y", density(mu)),
+        lambda f, _, density=density: density(f),
+    )
+
 
 def _check_posterior(prior, likelihood, moves, n_draws, glides, sweeps=None):
     return long_enough(partial(_check_chain, prior, likelihood, moves, glides, sweeps), n_draws)
@@ -142,6 +165,8 @@ def _check_chain(prior, likelihood, moves, glides, sweeps, n_draws):
         *(("monotone", size, "all") for size in (WHOLE, 2)),
         ("monotone", WHOLE, ["labels"]),
         ("limited", WHOLE, "all"),
+        *(("floor", size, moves) for size in (WHOLE, 2) for moves in ("all", ["labels"])),
+        *(("monotone floor", WHOLE, moves) for moves in ("all", ["labels"])),
     ],
     ids=str,
 )
@@ -168,6 +193,7 @@ def test_signed_branches_under_a_projection():
         ("adaptive labels", "poisson", WHOLE),
         ("adaptive labels", "poisson", 3),
         ("monotone", "poisson", WHOLE),
+        ("floor", "poisson", 3),
     ],
 )
 def test_adaptive_posterior(prior, likelihood, group_size, monkeypatch):
@@ -239,6 +265,14 @@ def test_posterior_with_kinks(prior, likelihood):
     statistics = _check_posterior(prior, likelihood, "all", 3000, glides=prior == "relu")
     # Only the rounding of the kinks can refuse a block, about once in 10,000 at the very most.
     assert statistics["accept_block"].mean() > 0.999
+
+
+@pytest.mark.parametrize("likelihood", ["cauchy", "contaminated", "two modes"])
+@pytest.mark.parametrize("prior", ["adaptive labels", "relu"])
+def test_posterior_with_heavy_tails_or_several_modes(prior, likelihood):
+    statistics = _check_posterior(prior, likelihood, "all", 3000, glides=False)
+    # Student's t is a mixture of Gaussians, whose blocks only rounding can refuse.
+    assert (statistics["accept_block"].mean() > 0.999) == (likelihood == "cauchy")
 
 
 @pytest.mark.filterwarnings("ignore:The density of 'mu' has no gradient", "ignore::RuntimeWarning")

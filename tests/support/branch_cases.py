@@ -3,6 +3,7 @@
 import copy
 import json
 from types import SimpleNamespace
+from unittest import mock
 
 import numpy as np
 import pymc as pm
@@ -13,13 +14,14 @@ from pymc_ridgebart.forest import nodes as fields
 from pymc_ridgebart.forest.evaluation import evaluate
 from pymc_ridgebart.forest.rows import prepare_rows
 from pymc_ridgebart.forest.storage import unpack
+from pymc_ridgebart.prior.branches import constants
 from pymc_ridgebart.sampler.catalogue import ACCEPTED, MOVES
 from tests.support import branch_sampler as plain
 from tests.support.kernel import chain_for
 from tests.support.monte_carlo import assert_moves_accepted
 from tests.support.tiny import Z, table
 
-# "glide" is another name for "nudge" here, and the joint move has cases of its own.
+# The glide is the paper's prior's alone, and the joint move has cases of its own.
 BRANCH_MOVES = ("inherit", "change", "rule", "shift", "regrow", "nudge", "redraw", "labels")
 WHOLE = 100  # The size of a group that every branch joins.
 _WARM_UP = 100
@@ -73,13 +75,20 @@ def sampler_for(model, x, z, **options):
     return plain.BranchSampler(about, x, z, **options)
 
 
+def ridge_bart(*arguments, least_share=constants.CONSTANTS.least_share, **options):
+    """Declare a forest. On six rows, the floor on a branch's rows acts only at a larger share."""
+    changed = constants.CONSTANTS._replace(least_share=least_share)
+    with mock.patch.object(constants, "CONSTANTS", changed):
+        return pmr.RidgeBART(*arguments, **options)
+
+
 class Case:
     """The adaptive prior with these options, on the rows of `tiny`."""
 
     def __init__(self, z=Z, **options):
         x = table(options)
         with pm.Model() as self.model:
-            pmr.RidgeBART("mu", x, z, prior="adaptive", **options)
+            ridge_bart("mu", x, z, prior="adaptive", **options)
         self.prior = self.model["mu_forest"].owner.op.prior
         self.sampler = sampler_for(self.model, x, z, **options)
         self._rows = z if x is None else x, z

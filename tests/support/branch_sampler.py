@@ -20,6 +20,7 @@ SOFT_WIDTH, SHARP_WIDTH, SHARP_SHARE, LEAST_Z_WIDTH = 0.6, 0.02, 0.2, 0.01
 WINDOW_SHARE, GAP_RATE = 0.25, 1.0
 SLOPE_FACTOR, WAVE_NU, WAVE_SCALE = 1.25, 2.5, 6.0
 NARROWNESS_RATE, WAVE_NARROWNESS_RATE, WAVE_RATE, SPEED_RATE = 0.3, 0.9, 0.5, 0.7
+LEAST_ROWS, LEAST_SHARE = 6.5, 0.025
 # Of scales.py and prior.py beside it, and of forest/branches.py.
 LEVEL_SCALE, BROAD_WIDTH, HARD_WIDTH, SLOW_FREQUENCY = 0.7, 0.3, 0.03, 3.0
 LEAST_SQUARE, MOST_ROUGHNESS = 0.1, 12.0
@@ -107,7 +108,9 @@ class BranchSampler:
         scale=1.0,
         monotone=None,
         interactions=None,
+        least_share=LEAST_SHARE,
     ):
+        self.floor = min(LEAST_ROWS, least_share * len(z))
         self.monotone, self.interactions = monotone or {}, interactions  # By position: X, then Z.
         self.m, self.nu, self.lam, self.sparse = m, nu, lam, sparse
         self.max_leaves, self.loc, self.scale = max_leaves, loc, scale
@@ -256,10 +259,13 @@ class BranchSampler:
         if self.monotone or self.interactions:
             self._constrain(forests)
 
-        values = self._ridges(branches, slopes) * branches.weight[:, None]
+        values = self._ridges(branches, slopes)
         place = np.arange(len(gates)) - np.searchsorted(rules.branch, rules.branch)
         for rule in range(MOST_RULES):
             values[rules.branch[place == rule]] *= gates[place == rule]
+        squares = values**2
+        branches.weight *= squares.sum(1) ** 2 >= self.floor * (squares**2).sum(1)
+        values *= branches.weight[:, None]
         f = np.transpose([level + np.bincount(owner, row, count) for row in values.T])
         return self.loc + self.scale * f, forests
 
@@ -301,7 +307,7 @@ class BranchSampler:
         size = np.tanh(standard) ** 2 - 0.4  # Nearly centred, so that a product shows a link.
         is_wave, smoothness = branches.kind == WAVE, np.tanh(shrinkage)
         found = {f"size of {name}s": size * (branches.kind == at) for at, name in enumerate(KINDS)}
-        if self.monotone or self.interactions:
+        if self.monotone or self.interactions or self.floor > 1:
             found["silent"] = branches.weight == 0
         return found | {
             "weight": np.tanh(standard),

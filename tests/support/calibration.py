@@ -9,13 +9,14 @@ from scipy import stats
 
 import pymc_ridgebart as pmr
 from pymc_ridgebart.step.adaptation import joint
-from tests.support.branch_cases import sampler_for
+from tests.support.branch_cases import ridge_bart, sampler_for
 from tests.support.fits import sample
 from tests.support.prior_sampler import draw_prior
 
 N_ROWS, N_GROUPS, KEPT = 24, 4, 19
 COLUMNS = {"categorical": [2, 3], "split_prior": [1, 1, 2, 1]}
 PRIORS = {"paper": COLUMNS | {"m": 3}, "adaptive": COLUMNS | {"m": 8, "scale": 0.6}}
+PRIORS["adaptive"]["least_share"] = 0.19  # A floor of some four rows.
 PRIORS["constrained"] = COLUMNS | {"m": 12, "monotone": {0: 1, 4: -1}, "interactions": 2}
 
 
@@ -39,7 +40,7 @@ def simulate_ranks(replications, draws, seed, prior="adaptive"):
         scale = pm.HalfNormal("group_scale", 0.5)
         effect = pm.Deterministic("effect", (scale * pm.Normal("raw", shape=N_GROUPS))[group])
         kind = "paper" if prior == "paper" else "adaptive"
-        mean = pmr.RidgeBART("mu", x, z, prior=kind, **PRIORS[prior]) + effect + intercept
+        mean = ridge_bart("mu", x, z, prior=kind, **PRIORS[prior]) + effect + intercept
         observed = pm.Data("observed", np.zeros(N_ROWS))
         pm.StudentT("y", nu=4, mu=mean, sigma=pm.LogNormal("sigma", -0.5, 0.4), observed=observed)
         steps = [pmr.PGRidgeBART(), pm.NUTS([model["raw"], scale, intercept, model["sigma"]])]

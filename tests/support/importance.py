@@ -4,8 +4,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-import pymc_ridgebart as pmr
-from tests.support.branch_cases import Case
+from tests.support.branch_cases import Case, ridge_bart
 from tests.support.kernel import integrate_effects
 from tests.support.monte_carlo import assert_same_means, summarise_forests
 from tests.support.prior_sampler import draw_prior
@@ -46,6 +45,9 @@ ADAPTIVE = {
     "monotone": {"m": 12, "monotone": {0: -1, 3: 1}, "split_prior": [3, 1, 3]},
     "limited": {"m": 8, "interactions": 1},
 }
+# A floor of 2.7 rows. A branch on one label is below it, and one on two labels may be above.
+ADAPTIVE["floor"] = ADAPTIVE["adaptive labels"] | {"least_share": 0.45}
+ADAPTIVE["monotone floor"] = ADAPTIVE["monotone"] | {"least_share": 0.45}
 PRIORS = {name: {"categorical": [2]} | given for name, given in (PRIORS | ADAPTIVE).items()}
 KNOWN_NOISE = 0.8
 _NEGLIGIBLE = 1e-6  # Draws that together weigh less than this are left out, for speed.
@@ -53,7 +55,7 @@ _NEGLIGIBLE = 1e-6  # Draws that together weigh less than this are left out, for
 
 def forest(name, prior, **options):
     options["prior"] = "adaptive" if prior in ADAPTIVE else "paper"
-    return pmr.RidgeBART(name, table(PRIORS[prior]), Z, **PRIORS[prior], **options)
+    return ridge_bart(name, table(PRIORS[prior]), Z, **PRIORS[prior], **options)
 
 
 @cache

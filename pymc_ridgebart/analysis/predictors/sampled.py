@@ -130,6 +130,12 @@ class SampledModel:
             )
         return self._forests.setdefault(evaluation, (forest, rows))
 
+    def is_at_training_rows(self, evaluation: Variable, name: str) -> bool:
+        """Tell whether an evaluation is the forest of this name, at its own rows."""
+        forest, own = self.forest_at(evaluation)[0], evaluation.owner.inputs[1:]
+        training = Binding(self.model, self.model[forest.name + FOREST_SUFFIX]).data
+        return forest.name == name and list(map(as_given, own)) == training
+
     def values(self, original: Variable, numbers: np.ndarray) -> np.ndarray:
         """Return what an input of a graph held in some draws, or as one draw if it is fixed."""
         if is_evaluation(original):
@@ -169,21 +175,24 @@ class SampledModel:
                 fresh[one] if one in fresh else self.values(one, numbers)
                 for one in own.originals.values()
             ]
-            inputs, roots = [*own.originals, pt.lscalar()], graph_inputs([own.output])
-            # The model's own generators are left as they were.
-            generators = [one for one in roots if isinstance(one.type, RandomType)]
-            copies = {one: pytensor.shared(np.random.default_rng()) for one in generators}
-            function = compile_random(
-                inputs,
-                [clone_replace(own.output, copies)],
-                random_seed=seed,
-                mode=Mode(linker="py", optimizer="fast_compile"),
-                on_unused_input="ignore",
-            )
-            fresh[variable] = np.array(
-                [one for (one,) in run(function, inputs, [*values, numbers])]
-            )
+            fresh[variable] = redraw(own, values, len(numbers), seed)
         return fresh
+
+
+def redraw(graph: Graph, values: list[np.ndarray], count: int, seed: int = 0) -> np.ndarray:
+    """Return so many draws of a random graph, given what its inputs hold as (draw, ...)."""
+    inputs, roots = [*graph.originals, pt.lscalar()], graph_inputs([graph.output])
+    # The model's own generators are left as they were.
+    generators = [one for one in roots if isinstance(one.type, RandomType)]
+    copies = {one: pytensor.shared(np.random.default_rng()) for one in generators}
+    function = compile_random(
+        inputs,
+        [clone_replace(graph.output, copies)],
+        random_seed=seed,
+        mode=Mode(linker="py", optimizer="fast_compile"),
+        on_unused_input="ignore",
+    )
+    return np.array([one for (one,) in run(function, inputs, [*values, np.arange(count)])])
 
 
 def _chosen(model: pm.Model, resample: Any, graph: Graph, of: str) -> list[Variable]:

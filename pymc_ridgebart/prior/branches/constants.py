@@ -34,6 +34,8 @@ class Constants(NamedTuple):
         The same for the square of the angle by which a wave turns from one value of Z to the next.
     wave_narrowness_rate
         That of narrowness, for a wave's rules on Z: a narrow wave speckles the sides of a peak.
+    least_rows, least_share
+        The floor on a branch's effective rows, and its share of all rows where that is less.
     ranks, gaps
         Whether rules read ranks, and whether the gaps between Z's values limit rules and waves.
     """
@@ -62,6 +64,8 @@ class Constants(NamedTuple):
     wave_rate: float = 0.5
     speed_rate: float = 0.7
     gap_rate: float = 1.0
+    least_rows: float = 6.5
+    least_share: float = 0.025
     ranks: bool = True
     gaps: bool = True
 

@@ -10,8 +10,9 @@ from pymc_ridgebart.prior.branches.constraints import weight_sign
 from pymc_ridgebart.prior.branches.parts import AMPLITUDES, count_branch, pick
 from pymc_ridgebart.prior.branches.scales import shrinkage
 from pymc_ridgebart.sampler.branches.group import condition, measure, put_in
+from pymc_ridgebart.sampler.branches.passes import silence_if_below
 from pymc_ridgebart.sampler.branches.signs import MOST_GAIN, signed_evidence, take_back
-from pymc_ridgebart.sampler.branches.state import MEASURE_NEW, Memory
+from pymc_ridgebart.sampler.branches.state import MEASURE, MEASURE_NEW, Memory
 
 
 @inner
@@ -42,10 +43,15 @@ def weigh_candidate(memory: Memory, slot: int, needed: float) -> float:
     work.signs[slot] = weight_sign(parts.constraints, parts.activation, work.members[slot])
     measure(group, work, MEASURE_NEW, slot)
     precision, moment = condition(group, work, slot)
+    of_silence = log_evidence(memory, slot, 0.0, 0.0)
     evidence = log_evidence(memory, slot, precision, moment)
-    if parts.constraints.has_signs and evidence + MOST_GAIN > needed:
-        return signed_evidence(memory, slot, 0.0)
-    return evidence
+    if max(evidence + MOST_GAIN * parts.constraints.has_signs, of_silence) <= needed:
+        return evidence  # It is refused on either side of the floor, so its rows need no count.
+    if silence_if_below(work, slot):
+        measure(group, work, MEASURE, slot)
+        precision, moment = condition(group, work, slot)
+        evidence = log_evidence(memory, slot, precision, moment)
+    return signed_evidence(memory, slot, 0.0) if parts.constraints.has_signs else evidence
 
 
 @inner

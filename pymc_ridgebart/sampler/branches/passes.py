@@ -20,9 +20,11 @@ from pymc_ridgebart.forest.branches import WEIGHT
 from pymc_ridgebart.forest.features import add_feature, fetch_blocks, fetch_inputs, write_feature
 from pymc_ridgebart.forest.routing import next_block
 from pymc_ridgebart.forest.rows import CHUNK_BLOCKS, HIGH, LOW
+from pymc_ridgebart.prior.branches.floor import is_below, sum_powers
 from pymc_ridgebart.prior.forest import SILENT
 from pymc_ridgebart.sampler import team
 from pymc_ridgebart.sampler.branches.state import (
+    COUNT_ROWS,
     LEVEL_SLOT,
     MEASURE,
     MOMENTS,
@@ -144,6 +146,10 @@ def _run_segment(work: Pass, segment: int) -> None:
             _withdraw(work, chunk)
         elif task == RETURN:
             _add_members(work, 1.0, chunk, work.fit[chunk * CHUNK_BLOCKS :])
+        elif task == COUNT_ROWS:
+            start, blocks = chunk * CHUNK_BLOCKS, work.supports[slot, chunk]
+            sums = sum_powers(work.features[slot, start:], blocks, work.floor.counts[start:])
+            products[0], products[1] = products[0] + sums[0], products[1] + sums[1]
         else:
             ahead = 0
             if n_chunks > max(_CACHED_CHUNKS, chunk + 1):
@@ -177,6 +183,21 @@ def run_pass(work: Pass, task: int, slot: int) -> None:
     this_round = team.open_round(work.signals)
     _take_segments(work, this_round, 0)
     team.close_round(work.signals, this_round)
+
+
+@inner
+def silence_if_below(work: Pass, slot: int) -> bool:
+    """Silence an evaluated branch if it is below the floor on its rows, and tell whether it is."""
+    run_pass(work, COUNT_ROWS, slot)
+    squares, fourths = 0.0, 0.0
+    for segment in range(len(work.products)):
+        squares, fourths = squares + work.products[segment, 0], fourths + work.products[segment, 1]
+    if not is_below(work.floor, squares, fourths):
+        return False
+    work.signs[slot] = SILENT
+    for chunk in range(work.supports.shape[1]):
+        work.supports[slot, chunk] = 0
+    return True
 
 
 @entry

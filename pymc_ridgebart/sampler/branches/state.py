@@ -13,6 +13,7 @@ from pymc_ridgebart.forest.branches import flat_branches
 from pymc_ridgebart.forest.evaluation import sum_trees
 from pymc_ridgebart.forest.nodes import Forest
 from pymc_ridgebart.forest.rows import CHUNK_BLOCKS, LABEL_FIELDS, N_KNOWN, N_UNSEEN, Rows
+from pymc_ridgebart.prior.branches.floor import Floor
 from pymc_ridgebart.prior.branches.parts import Parts
 from pymc_ridgebart.prior.branches.prior import BranchPrior
 from pymc_ridgebart.sampler.branches.projection import Projection, no_projection
@@ -22,7 +23,7 @@ from pymc_ridgebart.sampler.team import count_segments, new_signals
 MOMENTS, LEVEL_SLOT = 0, 1  # Slot 0 is no branch's: its column holds the products with the score.
 SPARE_SLOTS = 4  # Those two, a candidate's, and one for working space.
 _SIBLING_SHARE, _MOST_KIN = 0.5, 32
-WITHDRAW, MEASURE, MEASURE_NEW, WEIGH_LABELS, RETURN = range(5)  # What a pass is to do.
+WITHDRAW, MEASURE, MEASURE_NEW, COUNT_ROWS, WEIGH_LABELS, RETURN = range(6)  # A pass's task.
 _STATUS_FIELDS = (
     "task",
     "slot",  # Of the branch that the pass is about.
@@ -69,6 +70,7 @@ class Pass(NamedTuple):
     """
 
     rows: Rows
+    floor: Floor
     activation: int
     n_smooth: int
     precision: np.ndarray
@@ -186,7 +188,12 @@ def new_scratch() -> np.ndarray:
 
 
 def allocate(
-    prior: BranchPrior, forest: Forest, rows: Rows, move_chances: np.ndarray, most_members: int
+    prior: BranchPrior,
+    forest: Forest,
+    rows: Rows,
+    floor: Floor,
+    move_chances: np.ndarray,
+    most_members: int,
 ) -> Memory:
     """Return the state of a chain that stands at a forest. Untouched pages cost nothing."""
     description, n_blocks, n_segments = prior.description, len(rows.z), count_segments(rows)
@@ -196,6 +203,7 @@ def allocate(
     level, fit, score = (aligned_zeros((n_blocks,), np.float64) for _ in range(3))
     work = Pass(
         rows=rows,
+        floor=floor,
         activation=prior.parts.activation,
         n_smooth=description.n_smooth,
         precision=aligned_zeros((n_blocks,), np.float32),

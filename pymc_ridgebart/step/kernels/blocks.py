@@ -27,7 +27,7 @@ class Blocks(Kernel):
         """Fit the surrogate if need be, and run the blocks."""
         output, warm_up, infos = self._output, state.warm_up, []
         chain, surrogate = state.chains[output], state.surrogates[output]
-        if warm_up.age == 1:
+        if warm_up.age == 1 or (warm_up.age == EARLY and warm_up.is_on):  # Parameters have moved.
             surrogate.examine(state.density, state.fit, chain)
         shift = 0.0
         if state.joint.has_shift:
@@ -36,7 +36,7 @@ class Blocks(Kernel):
         surrogate.follow(state.density, state.fit, chain, expansion, shift, version)
         # Up to one stays plain, in case the sheared ones fare badly.
         sweeps = max(state.sweeps - state.sheared_sweeps, min(state.sweeps, 1))
-        most_sweeps = 1 if surrogate.has_kinks else math.ceil(sweeps)  # Precisions last one block.
+        most_sweeps = 1 if surrogate.is_mixture else math.ceil(sweeps)  # Precisions last a block.
         visits = rng.random((math.ceil(sweeps), chain.n_trees)).argsort().ravel()
         visits = visits[: math.ceil(sweeps * chain.n_trees)]
         for block in self.size.cut(visits, most_sweeps):

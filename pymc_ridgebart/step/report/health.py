@@ -69,5 +69,6 @@ class Health:
                 "capacity",
                 "ran out of capacity for branches, leaves or labels' sides: it has had to refuse "
                 "moves, so its prior is truncated.",
-                f"Raise max_leaves= (now {max_leaves}) or m= in RidgeBART.",
+                f"Raise max_leaves= (now {max_leaves}) or m= in RidgeBART, unless the forest is "
+                "following noise: convergence(idata, model=model) tells if the likelihood fits.",
             )
