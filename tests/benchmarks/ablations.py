@@ -42,6 +42,7 @@ VARIANTS = {
     "no_lines": _with(line_shape=NEVER),
     "no_narrowness_rate": _with(narrowness_rate=0.0, wave_narrowness_rate=0.0),
     "one_narrowness_rate": _with(wave_narrowness_rate=CONSTANTS.narrowness_rate),
+    "no_floor": _with(least_rows=0.0),
     "no_gaps": _with(gaps=False),
     "no_ranks": _with(ranks=False),
     "nearly_equal_amplitudes": _with_amplitude_ratio(1.1),

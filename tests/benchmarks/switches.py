@@ -34,6 +34,8 @@ SWITCHES = {
     "sheared blocks": lambda: {STEP + "adaptation.joint._LEAST_OVERLAP": math.inf},
     "joint move": lambda: _without("weights"),
     "kinks": lambda: {STEP + "surrogates.kinks.KinkFinder.search": _nothing},
+    "Student's precisions": lambda: {STEP + "surrogates.surrogate.find_student": _nothing},
+    "flattened blocks": lambda: {STEP + "surrogates.surrogate._FLATTENED_BLOCKS": 0.0},
     "moving expansion point": lambda: {STEP + "adaptation.joint.JointTuner.has_shift": _NEVER_TRUE},
     "siblings": lambda: {SAMPLER + "branches.state._SIBLING_SHARE": 0.0},
     "early groups": lambda: {STEP + "plan._EARLY_GROUP": 0},

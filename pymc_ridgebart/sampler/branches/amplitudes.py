@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pymc_ridgebart.compute.compiled import inner
+from pymc_ridgebart.compute.compiled import inline, inner
 from pymc_ridgebart.forest.branches import AMPLITUDE, N_AMPLITUDES
 from pymc_ridgebart.prior.branches.constraints import weight_sign
 from pymc_ridgebart.prior.branches.parts import AMPLITUDES, count_branch, pick
@@ -35,6 +35,15 @@ def log_evidence(memory: Memory, slot: int, precision: float, moment: float) -> 
     return factor * loudest + math.log(total * parts.birth_rate)
 
 
+@inline
+def _of_silence(memory: Memory) -> float:
+    """Return the `log_evidence` of a feature of zero, in a fraction of its time."""
+    total = 0.0
+    for amplitude in range(N_AMPLITUDES):
+        total += memory.urns[AMPLITUDES + amplitude]
+    return math.log(total * memory.parts.birth_rate)
+
+
 @inner
 def weigh_candidate(memory: Memory, slot: int, needed: float) -> float:
     """Measure a new branch on all rows. Return its log evidence, if that can exceed ``needed``."""
@@ -43,9 +52,8 @@ def weigh_candidate(memory: Memory, slot: int, needed: float) -> float:
     work.signs[slot] = weight_sign(parts.constraints, parts.activation, work.members[slot])
     measure(group, work, MEASURE_NEW, slot)
     precision, moment = condition(group, work, slot)
-    of_silence = log_evidence(memory, slot, 0.0, 0.0)
     evidence = log_evidence(memory, slot, precision, moment)
-    if max(evidence + MOST_GAIN * parts.constraints.has_signs, of_silence) <= needed:
+    if max(evidence + MOST_GAIN * parts.constraints.has_signs, _of_silence(memory)) <= needed:
         return evidence  # It is refused on either side of the floor, so its rows need no count.
     if silence_if_below(work, slot):
         measure(group, work, MEASURE, slot)
