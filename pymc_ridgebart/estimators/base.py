@@ -2,6 +2,7 @@
 
 import copy
 import json
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, asdict, dataclass, field, replace
 from typing import Any, ClassVar, Self
@@ -38,6 +39,7 @@ from pymc_ridgebart.model.variable import RidgeBART
 from pymc_ridgebart.step.report.health import Fault
 
 _MOST_DRAWS, _MOST_CHAINS = 10_000_000, 1_000
+_NOISE = "noise_coefficient"
 _TRIAL, _TRIAL_ROWS = {"tune": 100, "draws": 30, "chains": 1, "cores": 1}, 20_000
 
 
@@ -139,13 +141,17 @@ class RidgeBARTEstimator(BaseEstimator):
         """Return the study under Student-t noise if that suits its data, or else as it is."""
         y = study.family.observed["y"]
         robust = replace(study, family=Family.of("student", y))
-        predictor = find_predictor(self._sample(robust, sampling | _TRIAL)[0])
+        brief = {name: min(most, sampling[name] or most) for name, most in _TRIAL.items()}
+        with warnings.catch_warnings(action="ignore"):  # The fit itself gives them.
+            predictor = find_predictor(self._sample(robust, sampling | brief)[0])
         rows = predictor.rows(None, None).at_most(_TRIAL_ROWS)
         residuals = y[rows.positions] - predictor(rows)[:, 0].mean(0)
         parts = np.zeros((len(rows), 0))
         if study.treatment:  # Each arm's mean counts, or that of low and of high doses.
             term, values = study.treatment
             design = term.design(values)[rows.positions]
+            noise = predictor.drawn(_NOISE).mean(0)  # Unequal arms are no heavy tails.
+            residuals = residuals * np.exp(-design @ noise)
             parts = np.hstack([design > design.mean(0), design <= design.mean(0)])
         return robust if suits_student(residuals, study.weights[rows.positions], parts) else study
 
@@ -223,7 +229,7 @@ class RidgeBARTEstimator(BaseEstimator):
                 total, terms = total + term.applied(variable, values), [*terms, term]
             parts.append(total)
         if study.treatment and family.dispersion:
-            noise = replace(term, variable="noise_coefficient")
+            noise = replace(term, variable=_NOISE)
             factors = pm.math.exp(noise.applied(pm.Normal(noise.variable, shape=count), values))
         family.observe(parts, weights, factors)
         if columns:

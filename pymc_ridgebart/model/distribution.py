@@ -37,7 +37,9 @@ class ForestRV(SymbolicRandomVariable):
         rng = pytensor.shared(np.random.default_rng())
         inner_rng = rng.type()
         next_rng, seed = random_seed(inner_rng)
-        return cls(inputs=[inner_rng], outputs=[next_rng, DrawForest(prior)(seed)])(rng)
+        variable = cls(inputs=[inner_rng], outputs=[next_rng, DrawForest(prior)(seed)])(rng)
+        variable.tag.training_rows = prior.hand_over_rows()
+        return variable
 
     @property
     def prior(self) -> ForestPrior:
@@ -84,6 +86,7 @@ class WithFit(Transform):
         extent: Extent,
     ) -> None:
         self.evaluation, self.data, self.extent = evaluation, data, extent
+        self._training_rows = prior.hand_over_rows()  # A rebuilt variable loses its tag.
         self._drop_fit = DropFit(prior.packer.length, tuple(map(storage_token, data)))
         self._adopt = AdoptForest(prior, name)
 

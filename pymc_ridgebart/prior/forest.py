@@ -66,6 +66,13 @@ class ForestPrior(ABC):
     def _draw_untruncated(self, rng: np.random.Generator) -> Forest | None:
         """Draw one output's forest, or give up on one that is too large."""
 
+    def hand_over_rows(self) -> object:
+        """Return what it holds of the training rows, which the caller must now keep alive.
+
+        PyTensor 3 never frees the Ops of an inner graph, and so never frees a prior.
+        """
+        return None
+
     def weight_signs(self, forest: Forest) -> np.ndarray:
         """Return by node the sign that a leaf's outer weight must have, or `FREE` or `SILENT`."""
         return np.full(len(forest.nodes), FREE)

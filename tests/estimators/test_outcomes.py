@@ -68,7 +68,7 @@ def test_the_values_choose_the_likelihood():
 @pytest.mark.parametrize(("zeros", "message"), [(0.7, "of its values are 0"), (0, "heavy tails")])
 def test_an_outcome_far_from_normal_speaks(zeros, message):
     X, rng = covariates(300)
-    y = rng.standard_t(1.5, 300) * (rng.random(300) >= zeros)
+    y = (rng.lognormal(0, 1.2, 300) - 1) * (rng.random(300) >= zeros)
     with pytest.warns(UserWarning, match=f"far from the Normal.*{message}.*likelihood="):
         RidgeBARTCausal(**TINY).fit(y, np.arange(300) % 2, X=X)
 

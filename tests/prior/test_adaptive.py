@@ -1,13 +1,19 @@
 """What the default prior cures, and how its function behaves between and beyond the rows."""
 
+import gc
+
 import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+from cloudpickle import dumps, loads
+from pymc.model.fgraph import clone_model
+from pymc.model.transform.conditioning import remove_value_transforms
 
 import pymc_ridgebart as pmr
+from pymc_ridgebart.forest.branches import WEIGHT
 from tests.support import hard_curves
-from tests.support.fits import posterior_mean, rmse, sample, small_table
+from tests.support.fits import normal_model, posterior_mean, rmse, sample, small_table
 
 SAMPLE = ("chain", "draw")
 
@@ -93,3 +99,13 @@ def test_eighty_cycles_on_a_trend_are_found_at_once():
     truth = np.sin(2 * np.pi * z) + z / 20
     idata = _fit(None, z, rng.normal(truth, 0.3), 20, m=20)
     assert rmse(posterior_mean(idata, "mu"), truth) < 0.15  # Half the noise. Without them, 0.7.
+
+
+@pytest.mark.pymc
+@pytest.mark.parametrize("copy", [clone_model, remove_value_transforms, lambda m: loads(dumps(m))])
+def test_a_copy_of_a_model_keeps_the_rows_for_its_floor(copy):
+    z = np.random.default_rng(0).random((400, 3))
+    model = copy(normal_model(None, z, z.sum(1)))
+    gc.collect()
+    prior, rng = model["mu_forest"].owner.op.prior, np.random.default_rng(0)
+    assert any((prior.draw_forest(rng).nodes[:, WEIGHT] == 0).any() for _ in range(50))

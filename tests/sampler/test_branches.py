@@ -12,6 +12,7 @@ from pymc_ridgebart.forest.evaluation import evaluate, leaf_features
 from pymc_ridgebart.forest.nodes import COLUMN, SIDES, SIDES_PER_WORD, copy_values
 from pymc_ridgebart.forest.rows import prepare_rows
 from pymc_ridgebart.prior.branches.parts import count_branch
+from pymc_ridgebart.prior.forest import SILENT
 from pymc_ridgebart.sampler.branches.amplitudes import log_evidence
 from pymc_ridgebart.sampler.branches.chain import BranchChain
 from pymc_ridgebart.sampler.branches.group import condition, condition_member, take_out, take_slot
@@ -95,7 +96,7 @@ class Fit:
         with_level = layout.as_forest(np.r_[self.work.members[[LEVEL_SLOT]], members])
         scales = self.prior.leaf_scales(with_level)
         scales = np.where(slots == LEVEL_SLOT, scales[0], scales[1:])
-        features = self.features(members)
+        features = self.features(members) * (self.work.signs[slots, None] != SILENT)
         residual = self.target - self.chain.values + members[:, layout.WEIGHT] @ features
         return slots, features, scales, residual
 
@@ -163,9 +164,8 @@ def test_weights_are_drawn_from_that_posterior(group_size):
         fit.advance(1)
         slots, *data = fit.last_group()
         precision, mean = fit.posterior(*data)
-        white.extend(
-            (fit.work.members[slots, layout.WEIGHT] - mean) @ np.linalg.cholesky(precision)
-        )
+        found = (fit.work.members[slots, layout.WEIGHT] - mean) @ np.linalg.cholesky(precision)
+        white.extend(found[fit.work.signs[slots] != SILENT])
     assert stats.kstest(white, "norm").pvalue > 1e-4
     assert abs(np.mean(np.square(white)) - 1) < 4 * np.sqrt(2 / len(white))
 
@@ -200,6 +200,7 @@ def test_each_label_gains_what_its_rows_do(n_rows, group_size):
         slots, features, _, residual = fit.last_group()
         rules, owners = layout.rules_of(fit.work.members[slots])
         places = np.flatnonzero(np.bincount(owners[rules[:, COLUMN] == LABELS]) == 1)
+        places = places[fit.work.signs[slots[places]] != SILENT]
         if not len(places):
             continue
         place, n_checked = places[0], n_checked + 1
