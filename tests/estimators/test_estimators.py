@@ -41,7 +41,7 @@ LINE = np.linspace(-1, 1, 60)[:, None]
 
 @pytest.fixture(scope="module")
 def regressor():
-    return RidgeBARTRegressor("months", **CHEAP | {"chains": 2}).fit(X, Y)
+    return RidgeBARTRegressor("months", likelihood="normal", **CHEAP | {"chains": 2}).fit(X, Y)
 
 
 @pytest.mark.pymc
