@@ -11,7 +11,7 @@ from pymc_ridgebart.analysis.predictors.forest import find_forest
 from pymc_ridgebart.forest import branches, nodes
 from pymc_ridgebart.forest.draws import read_draw
 from pymc_ridgebart.forest.ranks import to_ranks
-from tests.support.fits import sample
+from tests.support.fits import own_prior, sample
 from tests.support.oracle import ACTIVATIONS, BRANCH_KINDS
 
 _rng = np.random.default_rng(0)
@@ -110,7 +110,7 @@ def test_the_derivative_follows_the_fastest_waves():
     with pm.Model() as model:
         pmr.RidgeBART("mu", None, TABLE[["even"]], scale=1)
         idata = pm.sample_prior_predictive(4, var_names=["mu_forest"], random_seed=1)
-    prior = model["mu_forest"].owner.op.prior
+    prior = own_prior(model)
     for vector, slope in zip(idata.prior["mu_forest"].values[0], [5, 30, 100, 300], strict=True):
         found = branches.flat_branches(2, prior.description.node_width)
         found[1, [nodes.KIND, branches.WEIGHT, branches.N_SLOPES]] = nodes.WAVE, 0.1, 1

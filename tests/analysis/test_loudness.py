@@ -13,7 +13,7 @@ from pymc_ridgebart.forest import branches, nodes
 from pymc_ridgebart.inputs.columns.matching import encode
 from pymc_ridgebart.prior.branches.scales import BROAD_WIDTH, HARD_WIDTH
 from tests.support import oracle
-from tests.support.fits import small_table
+from tests.support.fits import own_prior, small_table
 
 X, Z, Y = small_table(30)
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -22,7 +22,7 @@ FIXTURES = Path(__file__).parents[1] / "fixtures"
 def _prior(**options):
     with pm.Model() as model:
         pmr.RidgeBART("mu", X[["clinic"]], Z, Y, m=20, **options)
-    prior, rng = model["mu_forest"].owner.op.prior, np.random.default_rng(0)
+    prior, rng = own_prior(model), np.random.default_rng(0)
     vectors = [[prior.draw(rng) for _ in range(30)]]
     return prior, xr.Dataset({"mu_forest": (("chain", "draw", "slot"), vectors)})
 

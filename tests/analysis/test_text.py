@@ -15,7 +15,7 @@ from pymc_ridgebart.analysis.predictors.forest import find_forest
 from pymc_ridgebart.forest import branches, nodes
 from pymc_ridgebart.forest.ranks import rank_of
 from tests.support import oracle, wards
-from tests.support.fits import small_table
+from tests.support.fits import own_prior, small_table
 
 X, Z, _ = small_table(80)
 X["dose"] = 10 ** (3 * X["dose"])  # Skewed, so that rules read its ranks.
@@ -105,7 +105,7 @@ def test_the_lines_add_up_to_the_function_and_the_largest_comes_first(idata):
 def _with_branches(x, z, rules, m=3, **options):
     """Return a trace of a level of -9 and one flat branch for each rule, from large to small."""
     model = _model(x, z, m=m, **options)
-    prior = model["mu_forest"].owner.op.prior
+    prior = own_prior(model)
     found = branches.flat_branches(1 + len(rules), prior.description.node_width)
     found[:, branches.WEIGHT] = [-9, *100.0 ** -np.arange(len(rules))]
     for branch, rule in zip(found[1:], rules, strict=True):

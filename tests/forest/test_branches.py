@@ -13,6 +13,7 @@ from pymc_ridgebart.forest.sizes import N_SPREAD, spread_rows
 from pymc_ridgebart.inputs.columns.encoding import with_positions
 from pymc_ridgebart.inputs.columns.matching import encode
 from tests.support import oracle, wards
+from tests.support.fits import own_prior
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # The new rows are strange.
 OPTIONS = {
@@ -26,7 +27,7 @@ OPTIONS = {
 def _prior(x, z, **options):
     with pm.Model() as model:
         pmr.RidgeBART("mu", x, z, prior="adaptive", sparse=False, loc=3, scale=1, **options)
-    return model["mu_forest"].owner.op.prior
+    return own_prior(model)
 
 
 def _new_rows(rng, count=1100):

@@ -11,6 +11,7 @@ from pymc_ridgebart.forest.evaluation import evaluate
 from pymc_ridgebart.forest.nodes import COLUMN, DEPTH
 from pymc_ridgebart.forest.rows import HIGH, LOW, WHOLE, arrange_rows, prepare_rows
 from tests.support import oracle
+from tests.support.fits import own_prior
 
 
 def _table(labels, rng):
@@ -50,7 +51,7 @@ def test_labels_reach_the_leaves_that_the_oracle_finds(
     options = {"m": m, "prior": prior, "sparse": False, "beta": 1.0, "split_prior": [3, 1]}
     with pm.Model() as model:
         pmr.RidgeBART("mu", *_table(np.arange(3 * n_labels) // 3, rng), categorical=[0], **options)
-    prior = model["mu_forest"].owner.op.prior
+    prior = own_prior(model)
     description, forest = prior.description, prior.draw_forest(rng)
     if description.branches:
         assert np.count_nonzero(rules_of(forest.nodes)[0][:, COLUMN] == 0) > 1

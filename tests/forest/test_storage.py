@@ -28,6 +28,7 @@ from pymc_ridgebart.forest.storage import (
     unpack,
 )
 from tests.support import oracle, wards
+from tests.support.fits import own_prior
 from tests.support.tiny import X, Z
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -40,7 +41,7 @@ priors = st.sampled_from(PRIORS)
 def _prior(**options):
     with pm.Model() as model:
         pmr.RidgeBART("mu", X, Z, categorical=[2], beta=1.0, **options)
-    return model["mu_forest"].owner.op.prior
+    return own_prior(model)
 
 
 def _vector(seed, prior):

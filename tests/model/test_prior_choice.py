@@ -7,7 +7,7 @@ import pytest
 import pymc_ridgebart as pmr
 from pymc_ridgebart.forest.branches import rules_of, slopes_of
 from pymc_ridgebart.forest.nodes import COLUMN, DEPTH, KIND, LEAF, LINE, TAU_FACTOR
-from tests.support.fits import small_table
+from tests.support.fits import own_prior, small_table
 
 X, Z, Y = small_table(30)
 SHAPING = [
@@ -33,7 +33,7 @@ NEUTRAL = [
 def _prior(y=Y, **options):
     with pm.Model() as model:
         pmr.RidgeBART("mu", X, Z, y, **options)
-    return model["mu_forest"].owner.op.prior
+    return own_prior(model)
 
 
 def _forests(count, **options):

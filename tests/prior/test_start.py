@@ -23,6 +23,7 @@ from pymc_ridgebart.forest.storage import (
 from pymc_ridgebart.model.ops import starting_vector
 from pymc_ridgebart.prior.branches import parts
 from tests.support import doses, oracle, schools, wards
+from tests.support.fits import own_prior
 
 pytestmark = pytest.mark.pymc
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -79,7 +80,7 @@ def test_adaptive_traces_predict_the_same_beyond_their_range(version):
 def _prior(x, z, y=None, **options):
     with pm.Model() as model:
         pmr.RidgeBART("mu", x, z, y, **options)
-    return model["mu_forest"].owner.op.prior
+    return own_prior(model)
 
 
 def _adopted(vector, prior):

@@ -11,7 +11,7 @@ from pymc_ridgebart.forest.sides import to_words
 from pymc_ridgebart.sampler.catalogue import ACCEPTED, LABELS, checked_moves
 from pymc_ridgebart.sampler.trees.chain import TreeChain
 from tests.support import oracle
-from tests.support.fits import normal_model, sample, small_table
+from tests.support.fits import normal_model, own_prior, sample, small_table
 
 N_LABELS = 70
 
@@ -27,7 +27,7 @@ class Problem:
         self.weight = rng.uniform(0.5, 2, n_rows)
         with pm.Model() as model:
             pmr.RidgeBART("mu", self.x, self.z, categorical=[0], m=4, beta=1.0, **options)
-        self.prior = prior = model["mu_forest"].owner.op.prior
+        self.prior = prior = own_prior(model)
         rows, self.positions = arrange_rows(prior.description, self.x, self.z)
         forest = prior.draw_forest(rng)
         self.chain = TreeChain(

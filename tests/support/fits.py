@@ -1,5 +1,6 @@
 """Small data sets and quiet sampling."""
 
+import copy
 from types import SimpleNamespace
 
 import numpy as np
@@ -52,3 +53,8 @@ def posterior_mean(idata, name):
 
 def rmse(estimate, truth):
     return float(np.sqrt(np.mean((np.asarray(estimate) - np.asarray(truth)) ** 2)))
+
+
+def own_prior(model):
+    """Return a copy of the forest's prior, which keeps its training rows when the model is gone."""
+    return copy.copy(model["mu_forest"].owner.op.prior)

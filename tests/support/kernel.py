@@ -9,6 +9,7 @@ from pymc_ridgebart.forest.rows import arrange_rows
 from pymc_ridgebart.sampler.branches.projection import new_projection
 from pymc_ridgebart.sampler.catalogue import checked_moves
 from pymc_ridgebart.sampler.choice import new_chain
+from tests.support.fits import own_prior
 
 
 def problem(n_rows, prior="paper", **options):
@@ -21,7 +22,7 @@ def problem(n_rows, prior="paper", **options):
         z[0, 0] = 25  # A wild value, so that this column has ranks and a bulk.
     with pm.Model() as model:
         pmr.RidgeBART("mu", x, z, prior=prior, categorical=[2], **options)
-    return x, z, model["mu_forest"].owner.op.prior, rng
+    return x, z, own_prior(model), rng
 
 
 def chain_for(x, z, prior, rng, group_size=1, n_threads=1, moves="all"):
