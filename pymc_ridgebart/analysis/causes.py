@@ -81,13 +81,22 @@ def _stiffness(forest: ForestPredictor, stiff: list[Pattern], options: PriorOpti
 
 
 def _correlation(patterns: list[Pattern]) -> str:
-    for one in (one for one in patterns if one.kind == "noise"):
-        where = f" within groups of {one.within!r}" if one.within else ""
-        return (
-            f"The noise is correlated along {one.column!r}{where}. Under a likelihood that ignores "
-            "this, the forest follows the noise and its bands are too narrow. Add an AR term."
-        )
-    return ""
+    if not (noise := next((one for one in patterns if one.kind == "noise"), None)):
+        return ""
+    where = f" within groups of {noise.within!r}" if noise.within else ""
+    return (
+        f"The noise is correlated along {noise.column!r}{where}. Under a likelihood that ignores "
+        "this, the forest follows the noise and its bands are too narrow. Add an AR term."
+    )
+
+
+def _trend(patterns: list[Pattern]) -> str:
+    if not (trend := next((one for one in patterns if one.kind == "trend"), None)):
+        return ""
+    return (
+        f"The residuals have a trend along {trend.column!r}. Unless another term fits it, the "
+        "data contradict a constraint, such as monotone=."
+    )
 
 
 def _from_trace(forest: ForestPredictor) -> Diagnosis:
@@ -102,14 +111,8 @@ def _from_trace(forest: ForestPredictor) -> Diagnosis:
     patterns = find_patterns(forest, residuals)
     if stiff := [one for one in patterns if one.kind == "smooth"]:
         return Diagnosis(patterns, _stiffness(forest, stiff, None))
-    for one in (one for one in patterns if one.kind == "trend"):
-        remark = (
-            f"The residuals have a trend along {one.column!r}. Unless another term fits it, the "
-            "data contradict a constraint, such as monotone=."
-        )
-        return Diagnosis(patterns, *((remark, "") if is_fitted else ("", remark)))
-    noise = _correlation(patterns)
-    return Diagnosis(patterns, *((noise, "") if is_fitted else ("", noise)))
+    found = _trend(patterns) or _correlation(patterns)
+    return Diagnosis(patterns, cause=found) if is_fitted else Diagnosis(patterns, remark=found)
 
 
 def diagnose(forest: ForestPredictor, sampled: SampledModel | None) -> Diagnosis:
